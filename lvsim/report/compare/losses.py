@@ -1,6 +1,7 @@
 """Where, when and at what sizes runs are lost."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 
 from lvsim import words
-from lvsim.arrays import Floats
+from lvsim.arrays import Bools, Floats
 from lvsim.io.record import Record
 from lvsim.report.shared import parts, series, style, text, world
 from lvsim.report.shared.parts import Entries, finished
@@ -22,7 +23,7 @@ def phase(record: Record) -> Drawing:
     names, size = series.leading_species(record, 2), series.scale(record)
     found = record.summary.get("stochastic")
     is_sampled = "band" in record.tables or bool(found and found["runs"])
-    figure, [[axes]] = style.canvas(_phase_title(record, is_sampled), 4.6)
+    figure, [[axes]] = style.canvas(phase_title(record, is_sampled), 4.6)
     start = np.array([record.scenario.start[name] * size for name in names])
     entries, corners = {}, [start]
     if "equations" in record.tables:
@@ -58,7 +59,7 @@ def phase(record: Record) -> Drawing:
     return finished(figure, entries, caption + series.omitted(2, len(record.scenario.species)))
 
 
-def _phase_title(record: Record, is_sampled: bool) -> str:
+def phase_title(record: Record, is_sampled: bool) -> str:
     if not is_sampled:
         return "The orbit in the phase plane"
     if record.summary["stochastic"]["extinction"]["probability"] == 0:
@@ -68,24 +69,28 @@ def _phase_title(record: Record, is_sampled: bool) -> str:
     return "Where the runs ended"
 
 
-def _ends(axes: Axes, record: Record, ends: pd.DataFrame, places: Floats) -> Entries:
+def endings(record: Record, ends: pd.DataFrame) -> dict[str, tuple[Bools, Any, str]]:
+    """Each way in which some of these runs ended: which did, its colour and its marker."""
     first = ends["first_extinct"].astype(object).fillna("").astype(str).to_numpy()
     colours = style.colours(record)
-    entries: Entries = {}
     causes = [name for name in series.by_risk(record) if (first == name).any()][: len(_MARKERS)]
     kinds = {"nothing lost": (first == "", style.GREY, "o")}
     kinds["other losses"] = (~np.isin(first, ["", *causes]), style.INK, "*")
     for name, marker in zip(causes, _MARKERS, strict=False):
         kinds[f"{name} lost first"] = (first == name, colours[name], marker)
-    for label, (chosen, colour, marker) in kinds.items():
-        if chosen.any():
-            (x, y), look = places[chosen].T, {"s": 20, "alpha": 0.5, "lw": 0, "zorder": 4}
-            sns.scatterplot(x=x, y=y, color=colour, marker=marker, ax=axes, **look)
-            entries[label] = style.key(colour, marker=marker, ls="", ms=5)
+    return {label: kind for label, kind in kinds.items() if kind[0].any()}
+
+
+def _ends(axes: Axes, record: Record, ends: pd.DataFrame, places: Floats) -> Entries:
+    entries: Entries = {}
+    for label, (chosen, colour, marker) in endings(record, ends).items():
+        (x, y), look = places[chosen].T, {"s": 20, "alpha": 0.5, "lw": 0, "zorder": 4}
+        sns.scatterplot(x=x, y=y, color=colour, marker=marker, ax=axes, **look)
+        entries[label] = style.key(colour, marker=marker, ls="", ms=5)
     return entries
 
 
-def _extinction_title(record: Record) -> str:
+def extinction_title(record: Record) -> str:
     risk, what = series.leading_loss(record)
     by = f"By {text.horizon(record)}"
     if record.summary["stochastic"]["runs"] is None:
@@ -99,7 +104,7 @@ def _extinction_title(record: Record) -> str:
 def extinction(record: Record) -> Drawing:
     risk, table = record.summary["stochastic"]["extinction"], record.tables["incidence"]
     end = record.scenario.run.t_end
-    figure, [[axes]] = style.canvas(_extinction_title(record))
+    figure, [[axes]] = style.canvas(extinction_title(record))
     names = series.by_risk(record)[: series.MOST_PANELS]
     drawn = {f"{k} first": (k, colour) for k, colour in style.colours(record).items() if k in names}
     if len(risk["first"]) > 1:

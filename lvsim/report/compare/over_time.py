@@ -24,7 +24,7 @@ def trajectories(record: Record) -> Drawing:
     forced, marks = world.forcing_names(record), Entries()
     heights = [max(1.0, 1.5 / len(names))] * len(names) + [world.PANEL] * len(forced)
     shape = 1.2 + 1.55 * sum(heights), len(heights), len(views)
-    title = _trajectories_title(record)
+    title = trajectories_title(record)
     figure, grid = style.canvas(title, *shape, sharex="col", height_ratios=heights)
     for column, (table, heading) in enumerate(views.items()):
         runs = series.sample(record, table)
@@ -53,7 +53,7 @@ def _is_mean(record: Record) -> bool:
     return "equations" not in record.tables and record.summary["stochastic"]["runs"] is None
 
 
-def _trajectories_title(record: Record) -> str:
+def trajectories_title(record: Record) -> str:
     if "stochastic" not in record.summary:
         return "The populations according to the equations"
     if _is_mean(record):
@@ -144,20 +144,28 @@ def _panel(
         style.amounts(axes.yaxis)
 
 
+def present(record: Record) -> list[str]:
+    """The watched groups that the equations hold, the deepest trough first."""
+    figures = record.summary["deterministic"]["species"]
+    return [k for k in series.by_depth(record) if figures[k]["fate"] not in ("absent", "awaited")]
+
+
+def lowest_point(record: Record, name: str) -> tuple[str, float, float | None]:
+    """In words, with its time and logarithm."""
+    subject, (t, depth) = f"In the equations{_calm(record)} {name}", series.trough(record, name)
+    if record.summary["deterministic"]["species"][name]["fate"] == "rises":
+        return f"{subject} rises from zero", t, None
+    if depth is None:
+        return f"{subject} reaches zero at t = {words.number(t)}", t, None
+    return f"{subject} is as low as {style.scientific(depth)} animals", t, depth
+
+
 def troughs(record: Record) -> Drawing:
-    figures, colours = record.summary["deterministic"]["species"], style.colours(record)
-    names = [k for k in series.by_depth(record) if figures[k]["fate"] not in ("absent", "awaited")]
+    names, colours = present(record), style.colours(record)
     if not names:
         reason = "nothing that is watched is ever present in the equations"
         raise LeftOut(f"There is no figure of troughs, since {reason}.")
-    shown, (t, depth) = names[: series.MOST_PANELS], series.trough(record, names[0])
-    subject = f"In the equations{_calm(record)} {names[0]}"
-    if figures[names[0]]["fate"] == "rises":
-        title, depth = f"{subject} rises from zero", None
-    elif depth is None:
-        title = f"{subject} reaches zero at t = {words.number(t)}"
-    else:
-        title = f"{subject} is as low as {style.scientific(depth)} animals"
+    shown, (title, t, depth) = names[: series.MOST_PANELS], lowest_point(record, names[0])
     figure, [[axes]] = style.canvas(title)
     logs = {name: series.log10_equations(record, name, record.scenario.run.size) for name in shown}
     lows = [series.trough(record, name)[1] for name in shown]

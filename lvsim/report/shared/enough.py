@@ -20,7 +20,7 @@ from lvsim.report.shared.style import Drawing, LeftOut
 from lvsim.results.chance import Probability
 from lvsim.results.enough import Solved
 
-_ENGINES = {
+ENGINES = {
     "ssa": ("exact runs", "o", parts.GREEN),
     "patches": ("exact runs", "o", parts.GREEN),
     "sites": ("exact runs", "o", parts.GREEN),
@@ -72,7 +72,7 @@ def by_engine(axes: Axes, rungs: pd.DataFrame) -> Entries:
     """Each risk with its interval, at its `place`."""
     return {
         label: _points(axes, points["place"], points, colour, marker)
-        for engine, (label, marker, colour) in _ENGINES.items()
+        for engine, (label, marker, colour) in ENGINES.items()
         if len(points := rungs[rungs["engine"] == engine])
     }
 
@@ -163,43 +163,64 @@ def _ladder_title(record: Record, precision: str, log10: float | None, story: st
     return f"For 95% of runs to {aim}, it takes a size of {precision} {style.scientific(log10, 3)}"
 
 
+class Sizes:
+    """What there is to draw of the risk against size. Places are logarithms of sizes."""
+
+    def __init__(self, record: Record) -> None:
+        summary, (answer, log10) = record.summary, _answer(record)
+        theory, sizes, is_final = (
+            summary["theory"],
+            summary["ladder"],
+            "final_ladder" in record.tables,
+        )
+        assert theory
+        self.formula = formula = record.tables["final_theory" if is_final else "theory"]
+        rungs = record.tables["final_ladder" if is_final else "ladder"]
+        story = summary["findings"]["stories"][0] if "findings" in summary else ""
+        self.title = _ladder_title(record, answer["precision"], log10, story)
+        self.y_label = text.by_horizon(record, "the final loss" if is_final else "a loss")
+        self.curve = Curve(rungs, None if story in _NO_SIZE else answer, 0.05, SIZE)
+        self.own = math.log10(record.scenario.run.size)
+        self.risk = summary["findings" if is_final else "stochastic"]["extinction"]
+        self.is_shown = len(formula) > 0 and max(record.scenario.fewest.values()) == 1
+        is_true = not (is_final or theory["is_guide"] or (sizes and sizes["agrees"] is False))
+        limit = "with no weather" if record.scenario.has_weather else "a guide here"
+        self.name = "trough formula" + f" ({limit})" * (not is_true)
+        self.colour, self.width = (style.INK, 1.4) if is_true else (style.GREY, 0.9)
+        self.doubt = (
+            "" if is_final else "; ".join(theory["caveats"]) or "the runs do not bear it out"
+        )
+        places = self.curve.telling()
+        if self.is_shown and (is_true or len(places) < 2):
+            steep = formula["log10_size"][formula["probability"].between(0.002, 0.98)]
+            places = [x for x in places if not is_true or steep.min() - 1 < x < steep.max() + 0.5]
+            places += [steep.min(), steep.max()]
+        self.cutoff = theory["log10_cutoff_size"] if is_true else None
+        self.places = (places if self.cutoff is None else [*places, self.cutoff]) or [self.own]
+
+    def line(self, low: float, high: float) -> tuple[list[float], list[float]]:
+        """The formula, carried on to these places."""
+        x = list(self.formula["log10_size"])
+        return [min(low, x[0]), *x, max(high, x[-1])], [1, *self.formula["probability"], 0]
+
+
 def ladder(record: Record) -> Drawing:
-    summary, (answer, log10) = record.summary, _answer(record)
-    theory, sizes, is_final = summary["theory"], summary["ladder"], "final_ladder" in record.tables
-    assert theory
-    formula = record.tables["final_theory" if is_final else "theory"]
-    rungs = record.tables["final_ladder" if is_final else "ladder"]
-    story = summary["findings"]["stories"][0] if "findings" in summary else ""
-    curve = Curve(rungs, None if story in _NO_SIZE else answer, 0.05, SIZE)
-    own = math.log10(record.scenario.run.size)
-    is_shown = len(formula) > 0 and max(record.scenario.fewest.values()) == 1
-    is_true = not (is_final or theory["is_guide"] or (sizes and sizes["agrees"] is False))
-    places = curve.telling()
-    if is_shown and (is_true or len(places) < 2):
-        steep = formula["log10_size"][formula["probability"].between(0.002, 0.98)]
-        places = [x for x in places if not is_true or steep.min() - 1 < x < steep.max() + 0.5]
-        places += [steep.min(), steep.max()]
-    cutoff = theory["log10_cutoff_size"] if is_true else None
-    places = (places if cutoff is None else [*places, cutoff]) or [own]
+    sizes = Sizes(record)
+    curve, own, places, cutoff = sizes.curve, sizes.own, sizes.places, sizes.cutoff
     is_far = not min(places) - 1.5 < own < max(places) + 1.5
     places += [own] * (not is_far)
     low, high = style.padded(min(places), max(places))
     # A size far from the action gets a narrow panel of its own, across a break in the axis.
     ratios = ([1, 8] if own < low else [8, 1]) if is_far else [1]
-    title = _ladder_title(record, answer["precision"], log10, story)
-    figure, [panels] = style.canvas(title, 4.2, 1, len(ratios), sharey=True, width_ratios=ratios)
+    shape = 4.2, 1, len(ratios)
+    figure, [panels] = style.canvas(sizes.title, *shape, sharey=True, width_ratios=ratios)
     axes, side = panels[np.argmax(ratios)], panels[np.argmin(ratios)]
     entries: Entries = {}
-    for panel in panels if is_shown else ():
-        x = [min(low, own - 1), *formula["log10_size"], max(high, own + 1)]
-        x[0], x[-1] = min(x[:2]), max(x[-2:])
-        look = {"color": style.INK, "lw": 1.4} if is_true else {"color": style.GREY, "lw": 0.9}
-        line = panel.plot(x, [1, *formula["probability"], 0], **look)[0]
-        limit = "with no weather" if record.scenario.has_weather else "a guide here"
-        entries["trough formula" + f" ({limit})" * (not is_true)] = line
+    for panel in panels if sizes.is_shown else ():
+        x, y = sizes.line(min(low, own - 1), max(high, own + 1))
+        entries[sizes.name] = panel.plot(x, y, color=sizes.colour, lw=sizes.width)[0]
     entries |= draw(axes, curve, low, high)
-    risk = summary["findings" if is_final else "stochastic"]["extinction"]
-    entries["your size"] = _points(side, own, risk, parts.ORANGE, "D")
+    entries["your size"] = _points(side, own, sizes.risk, parts.ORANGE, "D")
     note = caption(curve, low, high)
     if cutoff is not None:
         line = axes.axvline(cutoff, color=style.GREY, ls=style.DASHED, lw=1)
@@ -208,14 +229,13 @@ def ladder(record: Record) -> Drawing:
             " The habit of cutting the equations off at one animal would put the threshold at the "
             f"dashed line, size {style.scientific(cutoff)}."
         )
-    elif is_shown and not is_final:
-        why = "; ".join(theory["caveats"]) or "the runs do not bear it out"
-        note += f" The formula is only a guide here: {why}."
+    elif sizes.is_shown and sizes.doubt:
+        note += f" The formula is only a guide here: {sizes.doubt}."
     if is_far:
         side.set_xlim(own - 0.5, own + 0.5)
         side.set_xticks([own], [style.scientific(own)])
         sns.despine(ax=panels[1], left=True)
         panels[1].tick_params(left=False)
-    panels[0].set_ylabel(text.by_horizon(record, "the final loss" if is_final else "a loss"))
+    panels[0].set_ylabel(sizes.y_label)
     style.percentages(axes)
     return finished(figure, entries, note)

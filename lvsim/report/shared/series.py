@@ -57,6 +57,20 @@ def animals(record: Record, run: pd.DataFrame, name: str) -> Floats:
     return np.asarray(run[list(members)].sum(axis=1) * record.scenario.run.size, float)
 
 
+def headcount(record: Record, name: str) -> float:
+    """The animals that a mean density of one stands for, where this one is counted."""
+    in_regions = record.summary["stochastic"].get("headcounts", {})
+    return in_regions.get(name, record.scenario.headcount)
+
+
+def counted(record: Record, name: str) -> list[Floats]:
+    """The animals of a species or group in each of the first runs, beside the time."""
+    is_local = name in record.scenario.regions
+    members = [name] if is_local else record.scenario.watched.get(name, (name,))
+    runs, scale = sample(record, "regions" if is_local else "trajectories"), headcount(record, name)
+    return [np.column_stack([run["t"], scale * sum(run[k] for k in members)]) for run in runs]
+
+
 def loss_times(record: Record) -> dict[int, float]:
     """When each drawn run first lost a species: infinity if it did not."""
     if "runs" not in record.tables:
@@ -104,6 +118,13 @@ def leading_species(record: Record, most: int = MOST_PANELS) -> list[str]:
     watched = [name for group in by_risk(record) for name in record.scenario.watched[group]]
     chosen = list(dict.fromkeys([*watched, *record.scenario.species]))[:most]
     return [name for name in record.scenario.species if name in chosen]
+
+
+def leading(record: Record, most: int) -> list[str]:
+    """Up to two groups that are more than a species, and then the species most at risk."""
+    scenario = record.scenario
+    groups = [k for k in by_risk(record) if k in scenario.regions or scenario.watched[k][1:]][:2]
+    return [*groups, *leading_species(record, most - len(groups))]
 
 
 def moments(record: Record) -> list[int]:

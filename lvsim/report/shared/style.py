@@ -4,7 +4,7 @@ import contextlib
 import math
 import textwrap
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import Text
-from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, Locator, MaxNLocator, NullFormatter
 
 from lvsim import words
 from lvsim.errors import ignoring
@@ -29,6 +29,7 @@ from lvsim.monitor import checkpoint
 WIDTH = 7.2  # inches: the full width of a journal page
 INK, GREY, PALE = "#1a1a1a", "#6b6b6b", "#efefef"
 DASHED = (0, (4, 2))
+Ruling = tuple[Locator, Callable[[float], str]]  # where an axis has ticks, and what they say
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _DRAWING = threading.RLock()
 _SETTINGS = {
@@ -151,37 +152,48 @@ def scientific(log10: float | None, digits: int = 2) -> str:
     return f"{mantissa}×10{exponent.translate(_RAISED)}".removeprefix("1×")
 
 
-def decades(axis: Axis, low: float, high: float, count: int = 7) -> None:
-    """Label a linear axis of logarithms as a log scale, which can then reach 10⁻⁴³¹."""
+def in_decades(low: float, high: float, count: int = 7) -> Ruling:
+    """A linear axis of logarithms as a log scale, which can then reach 10⁻⁴³¹."""
     if high - low > 3:
-        axis.set_major_locator(MaxNLocator(count, integer=True, steps=[1, 2, 5, 10]))
-    elif high - low > 0.7:
+        return MaxNLocator(count, integer=True, steps=[1, 2, 5, 10]), power_of_ten
+    if high - low > 0.7:
         steps = (1, 3) if high - low > 2 else (1, 2, 5)
         powers = range(math.floor(low), math.ceil(high) + 1)
-        axis.set_major_locator(FixedLocator([p + math.log10(s) for p in powers for s in steps]))
+        places = [p + math.log10(s) for p in powers for s in steps]
     else:
         base = math.floor(low)
         locator = MaxNLocator(min(count, 5), steps=[1, 2, 5, 10])
         ticks = np.asarray(locator.tick_values(10 ** (low - base), 10 ** (high - base)))
-        axis.set_major_locator(FixedLocator(list(base + np.log10(ticks[ticks > 0]))))
+        places = list(base + np.log10(ticks[ticks > 0]))
     digits = max(2, 2 - math.floor(math.log10(high - low + 1e-12)))  # a narrow range needs more
-    label = power_of_ten if high - low > 3 else partial(scientific, digits=digits)
-    axis.set_major_formatter(FuncFormatter(lambda value, _: label(value)))
+    return FixedLocator(places), partial(scientific, digits=digits)
 
 
-def amounts(*axes: Axis, count: int = 5, keep_ticks: bool = False) -> None:
+def in_amounts(count: int = 5) -> Ruling:
     """Plain tick labels, each complete in itself."""
 
-    def label(value: float, _: Any) -> str:
+    def label(value: float) -> str:
         if abs(value) <= 1e-290:
             return "0"
         return "−" * bool(value < 0) + scientific(math.log10(abs(value)), 6)
 
+    return MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]), label
+
+
+def _rule(axis: Axis, locator: Locator, label: Callable[[float], str]) -> None:
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(FuncFormatter(lambda value, _: label(value)))
+
+
+def decades(axis: Axis, low: float, high: float, count: int = 7) -> None:
+    _rule(axis, *in_decades(low, high, count))
+
+
+def amounts(*axes: Axis, count: int = 5, keep_ticks: bool = False) -> None:
     for axis in axes:
-        if not keep_ticks:
-            axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]))
+        locator, label = in_amounts(count)
+        _rule(axis, axis.get_major_locator() if keep_ticks else locator, label)
         axis.set_minor_formatter(NullFormatter())
-        axis.set_major_formatter(FuncFormatter(label))
 
 
 def percentages(axes: Axes, top: float = 1.0) -> None:

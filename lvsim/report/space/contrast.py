@@ -17,23 +17,21 @@ DEEP = 1e-3  # equations that fall this far below their peak get a log scale
 
 def totals(record: Record) -> Drawing:
     scenario, colours = record.scenario, style.colours(record)
-    groups = [k for k in series.by_risk(record) if k in scenario.regions or scenario.watched[k][1:]]
-    groups = groups[:2]
-    names = [*groups, *series.leading_species(record, 5 - len(groups))]
-    figure, panels, marks = over_time(record, _totals_title(record), len(names), 1.45)
+    names = series.leading(record, 5)
+    figure, panels, marks = over_time(record, totals_title(record), len(names), 1.45)
     logs = [_panel(axes, record, name) for axes, name in zip(panels, names, strict=True)]
     solved = "equations" + " with no weather" * scenario.has_weather
     entries: Entries = {solved: style.key(lw=1.4)} if "means" in record.tables else {}
     runs = words.counted(len(series.sample(record)), "run")
     entries[f"{runs} (in colour)"] = style.key(colours[names[0]], lw=0.8)
     entries |= {"less than one animal": style.patch(style.PALE, 1)} if any(logs) else {}
-    regions = [f" {k} is counted where {v}." for k, v in scenario.regions.items() if k in groups]
+    regions = [f" {k} is counted where {v}." for k, v in scenario.regions.items() if k in names]
     return finished(
         figure, entries | marks, "Numbers of animals in the whole space." + "".join(regions)
     )
 
 
-def _totals_title(record: Record) -> str:
+def totals_title(record: Record) -> str:
     if "means" not in record.tables:
         return "Runs of whole animals in space"
     name = series.by_depth(record)[0]
@@ -46,11 +44,7 @@ def _totals_title(record: Record) -> str:
 
 def _panel(axes: Axes, record: Record, name: str) -> bool:
     """Returns whether the scale is logarithmic."""
-    scenario, is_local = record.scenario, name in record.scenario.regions
-    scale = record.summary["stochastic"]["headcounts"].get(name, scenario.headcount)
-    members = [name] if is_local else list(scenario.watched.get(name, (name,)))
-    runs = series.sample(record, "regions" if is_local else "trajectories")
-    lines = [np.column_stack([run["t"], scale * run[members].sum(axis=1)]) for run in runs]
+    scale, lines = series.headcount(record, name), series.counted(record, name)
     top, is_log = max([1.0, *(line[:, 1].max() for line in lines)]), False
     if "means" in record.tables:
         times, solved = record.tables["means"]["t"], scale * record.tables["means"][name].to_numpy()

@@ -39,15 +39,17 @@ class Sides:
         top = max(float(self.animals(label, name)[moments].max()) for label in self.fields)
         return scale_up_to(top)
 
-    def paint(self, axes: Axes, name: str, animals: Floats, scale: Normalize, top: float) -> Any:
-        """`animals` is indexed upward, then across."""
+    def shades(self, name: str) -> Any:
         colour = np.array(style.colours(self.record)[name])
         tones = [tuple(0.65 + 0.35 * colour), tuple(colour), tuple(0.3 * colour)]
-        shades = sns.blend_palette(tones, as_cmap=True).with_extremes(under=FRACTION, bad="white")
+        return sns.blend_palette(tones, as_cmap=True).with_extremes(under=FRACTION, bad="white")
+
+    def paint(self, axes: Axes, name: str, animals: Floats, scale: Normalize, top: float) -> Any:
+        """`animals` is indexed upward, then across."""
         width, is_plane = self.space.length[0], len(self.space.length) == 2
         aspect: Any = "equal" if is_plane and 0.3 < width / top < 3.5 else "auto"
         look: Any = {"origin": "lower", "interpolation": "nearest", "extent": (0, width, 0, top)}
-        image = axes.imshow(_logs(animals), shades, scale, aspect=aspect, **look)
+        image = axes.imshow(_logs(animals), self.shades(name), scale, aspect=aspect, **look)
         axes.spines[:].set_visible(True)
         style.amounts(axes.xaxis, axes.yaxis, count=3)
         if is_plane:
@@ -82,7 +84,7 @@ def colour_bar(figure: Figure, image: Any, axes: Any, name: str, **place: Any) -
     style.decades(bar.long_axis, 0, image.norm.vmax, 4)
 
 
-def _title(sides: Sides) -> str:
+def heading(sides: Sides) -> str:
     if "equations" not in sides.fields:
         return "Whole animals in space"
     fractions = (sides.animals("equations", name) for name in sides.names)
@@ -97,7 +99,7 @@ def maps(record: Record) -> Drawing | None:
     sides = Sides(record, 3)
     height = 1.2 + 1.9 * max(len(sides.names), 1.4)
     shape = len(sides.names), len(sides.fields)
-    figure, grid = style.canvas(_title(sides), height, *shape, sharex=True, sharey=True)
+    figure, grid = style.canvas(heading(sides), height, *shape, sharex=True, sharey=True)
     for row, name in zip(grid, sides.names, strict=True):
         for axes, label in zip(row, sides.fields, strict=True):
             values = sides.animals(label, name)
@@ -116,7 +118,7 @@ def snapshots(record: Record) -> Drawing | None:
     chosen = series.moments(record)
     rows = len(sides.names) * len(sides.fields)
     height = 1.3 + rows * (0.12 + fields.panel_height(record, min(2.4, 5.3 / len(chosen))))
-    figure, grid = style.canvas(_title(sides), height, rows, len(chosen), sharex=True, sharey=True)
+    figure, grid = style.canvas(heading(sides), height, rows, len(chosen), sharex=True, sharey=True)
     for block, name in zip(np.split(grid, len(sides.names)), sides.names, strict=True):
         scale = sides.scale(name, chosen)
         for row, label in zip(block, sides.fields, strict=True):
@@ -131,7 +133,7 @@ def snapshots(record: Record) -> Drawing | None:
 
 def movie(record: Record) -> bytes:
     sides = Sides(record, 2 if "y" in record.fields else 3)
-    is_plane, title = "y" in record.fields, _title(sides)
+    is_plane, title = "y" in record.fields, heading(sides)
     each = 0.3 + fields.panel_height(record, 2.5) if is_plane else 1.5
     shape = len(sides.names), len(sides.fields)
     height = 1.3 + each * max(len(sides.names), 1.3)
@@ -155,8 +157,8 @@ def movie(record: Record) -> bytes:
         sides.finish(figure)
 
     def show(k: int) -> None:
-        for heading, label in zip(headings, sides.fields, strict=True):
-            heading.set_text(f"{label}, t = {words.number(sides.times[k])}")
+        for text, label in zip(headings, sides.fields, strict=True):
+            text.set_text(f"{label}, t = {words.number(sides.times[k])}")
         for artist, values in moving:
             if is_plane:
                 artist.set_data(_logs(values[k].T))

@@ -17,7 +17,7 @@ _Sides = dict[str, NDArray[np.uint8]]
 _MIXED = "The mean field is drawn as its fractions scattered at random, which is all that it knows."
 
 
-def _states(record: Record) -> _Sides:
+def states_of(record: Record) -> _Sides:
     """Each side's states by time and site: 0 for vacant, and then the species from 1."""
     density = record.fields["density"]
     window = density[(..., *[slice(WINDOW)] * (density.ndim - 2))]
@@ -33,7 +33,7 @@ def _states(record: Record) -> _Sides:
     return {"mean field": ((np.array(scattered) + 1) % (len(numbers) + 1)).astype(np.uint8)} | sides
 
 
-def _colours(record: Record) -> Any:
+def palette(record: Record) -> Any:
     colours = style.colours(record)
     return np.array([(1.0, 1.0, 1.0), *(colours[name] for name in record.scenario.species)])
 
@@ -41,7 +41,7 @@ def _colours(record: Record) -> Any:
 def _paint(axes: Axes, record: Record, states: Any, **look: Any) -> Any:
     axes.spines[:].set_visible(True)
     style.amounts(axes.xaxis, axes.yaxis, count=3)
-    return axes.imshow(_colours(record)[states], origin="lower", interpolation="nearest", **look)
+    return axes.imshow(palette(record)[states], origin="lower", interpolation="nearest", **look)
 
 
 def _finish(figure: Figure, record: Record, sides: _Sides) -> str:
@@ -55,7 +55,7 @@ def _finish(figure: Figure, record: Record, sides: _Sides) -> str:
     return mixed * (len(sides) > 1) + f"The animals are those of the first run.{window}"
 
 
-def _title(sides: _Sides) -> str:
+def heading(sides: _Sides) -> str:
     beside = " beside the mean field that ignores who is next to whom"
     return "The lattice" + beside * (len(sides) > 1)
 
@@ -66,9 +66,9 @@ def _height(record: Record, width: float) -> float:
 
 
 def lattice(record: Record) -> Drawing:
-    sides, times = _states(record), record.fields["t"]
+    sides, times = states_of(record), record.fields["t"]
     if "y" not in record.fields:
-        figure, [row] = style.canvas(_title(sides), 4.4, 1, len(sides), sharey=True)
+        figure, [row] = style.canvas(heading(sides), 4.4, 1, len(sides), sharey=True)
         for axes, (label, states) in zip(row, sides.items(), strict=True):
             extent = 0, states.shape[1], 0, times[-1] or 1.0
             _paint(axes, record, states, extent=extent, aspect="auto")
@@ -77,7 +77,7 @@ def lattice(record: Record) -> Drawing:
         return Drawing(figure, _finish(figure, record, sides))
     chosen = series.moments(record)
     height = 1.2 + len(sides) * (0.1 + _height(record, min(3.0, 6.6 / len(chosen))))
-    figure, grid = style.canvas(_title(sides), height, len(sides), len(chosen))
+    figure, grid = style.canvas(heading(sides), height, len(sides), len(chosen))
     for row, (label, states) in zip(grid, sides.items(), strict=True):
         for axes, k in zip(row, chosen, strict=True):
             _paint(axes, record, states[k].T)
@@ -88,9 +88,9 @@ def lattice(record: Record) -> Drawing:
 
 
 def movie(record: Record) -> bytes:
-    sides, times, is_ring = _states(record), record.fields["t"], "y" not in record.fields
+    sides, times, is_ring = states_of(record), record.fields["t"], "y" not in record.fields
     height = 2.4 if is_ring else 1.3 + _height(record, 3.2)
-    figure, [row] = style.canvas(_title(sides), height, 1, len(sides))
+    figure, [row] = style.canvas(heading(sides), height, 1, len(sides))
     frames = [states[:, None] if is_ring else states.swapaxes(1, 2) for states in sides.values()]
     look = {"aspect": "auto"} if is_ring else {}
     images = [_paint(axes, record, each[0], **look) for axes, each in zip(row, frames, strict=True)]
@@ -98,11 +98,11 @@ def movie(record: Record) -> bytes:
     for axes in row:
         axes.set(xticks=[], yticks=[])
     _finish(figure, record, sides)
-    colours = _colours(record)
+    colours = palette(record)
 
     def show(k: int) -> None:
-        for image, heading, label, each in zip(images, headings, sides, frames, strict=True):
+        for image, text, label, each in zip(images, headings, sides, frames, strict=True):
             image.set_data(colours[each[k]])
-            heading.set_text(f"{label}, t = {words.number(times[k])}")
+            text.set_text(f"{label}, t = {words.number(times[k])}")
 
     return film.gif(figure, [*images, *headings], show, film.frames(len(times)))
