@@ -20,7 +20,7 @@ _heeded: ContextVar[object] = ContextVar("monitor", default=None)
 
 
 class Monitor:
-    """Override the first three to follow a study. By default only warnings show, in the log."""
+    """Override any but `cancel` to follow a study. By default only warnings show, in the log."""
 
     def note(self, message: str) -> None:
         """Something worth knowing. The result keeps it too."""
@@ -32,6 +32,9 @@ class Monitor:
     def progress(self, task: str, done: float) -> None:
         """`done` runs from 0 to 1."""
         checkpoint()
+
+    def expect(self, task: str, seconds: float) -> None:
+        """A main step is next, and should take about so long. It waits until this returns."""
 
     def cancel(self) -> None:
         """From any thread: every study with this monitor, now or later, raises `Cancelled`."""

@@ -22,7 +22,7 @@ from lvsim.engines.world.world import Entry, Herd
 from lvsim.errors import ComputationError
 from lvsim.model.population import lost_at_start, revivable, stay_absent, whole_start
 from lvsim.model.scenario import Scenario
-from lvsim.monitor import Monitor, in_background
+from lvsim.monitor import Monitor, checkpoint, in_background
 
 
 @dataclass(frozen=True)
@@ -168,14 +168,15 @@ class Driver:
         try:
             futures, is_going = [in_background(task) for task in self.tasks], True
             while is_going:
-                is_going = bool(wait(futures, timeout=0.2).not_done)
+                is_going = bool(wait(futures, timeout=0.02).not_done)
+                checkpoint()
                 if time.perf_counter() > self._reported + 0.19:
                     is_open = np.isin(ledger.reason, (RUNNING, HORIZON, TURNED))
                     reached = np.where(is_open, ledger.t_stop / request.times[-1], 1.0)
                     request.monitor.progress(request.task, min(float(reached.mean()), 0.999))
                     self._reported = time.perf_counter()
-                if is_going and not request.forgiving and (ledger.reason == FAILED).any():
-                    job.halt[0] = 1
+                    if not request.forgiving and (ledger.reason == FAILED).any():
+                        job.halt[0] = 1
             for future in futures:
                 future.result()
         finally:

@@ -132,6 +132,7 @@ class Run:
             raise InputError(f"This would take about {wait}. Use {way_out}.")
         if updates > 1e11:
             self.monitor.warn(f"This will take about {wait}. To shorten it, use {way_out}.")
+        self.monitor.expect("Solving the equations", 1e-9 * updates)
 
     def frames(self, times: Floats, task: str, most_steps: float = math.inf) -> Iterator[Floats]:
         """The field at each of some ascending times, as far as the steps allow."""

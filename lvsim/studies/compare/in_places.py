@@ -1,5 +1,6 @@
 """What `compare` asks where animals have places: the equations' field, and what space changes."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -34,17 +35,18 @@ from lvsim.studies.space.history import History, look_times
 from lvsim.studies.space.subject import FieldSubject
 
 MIXED_SECONDS = 2.0  # nominal, on one core
+VALUE_SECONDS = 1e-5  # the least for each value of a field, before its steps are known
 
 
 class InPlaces:
-    def __init__(self, study: Study, ladder: bool) -> None:
-        self.study, self.ladder, self.subject, self.outlook = study, ladder, None, None
+    def __init__(self, study: Study) -> None:
+        self.subject, self.outlook = None, None
         if study.scenario.space:
             self.subject = _field(study)
             self.outlook = self.subject.forecast.at(study.scenario.run.size)
 
-    def solve(self) -> dict[str, float]:
-        study, scenario = self.study, self.study.scenario
+    def solve(self, study: Study) -> dict[str, float]:
+        scenario = study.scenario
         if field := self.subject:
             curves = {name: solution.amounts(field.run, name) for name in scenario.watched}
             return take_off_counts(scenario, curves)
@@ -59,17 +61,22 @@ class InPlaces:
         solved["late_means"] = dict(zip(scenario.species, late, strict=True))
         return subject.take_off
 
-    def conclude(self, runs: Measured) -> Callable[[Summary], str]:
-        study = self.study
+    def conclude(
+        self, study: Study, runs: Measured, ladder: bool, is_hasty: bool = False
+    ) -> Callable[[Summary], str]:
         study.figures |= {"well_mixed": None, "theory": None, "ladder": None}
         if study.scenario.is_interrupted:
             study.figures["causes"] = _causes(study)
-        self._mix(runs.plan.runs)
-        study.flags[:0] = ["--no-ladder"] * (not self.ladder)
-        return partial(verdict.compare, self._size(self.subject, runs) if self.subject else None)
+        self._mix(study, runs.plan.runs)
+        amount = self._size(study, self.subject, runs, ladder) if self.subject else None
+        return partial(verdict.compare, amount)
 
-    def _size(self, subject: FieldSubject, runs: Measured) -> Amount | None:
-        study, amount, enough = self.study, None, None
+    @staticmethod
+    def _size(study: Study, subject: FieldSubject, runs: Measured, searches: bool) -> Amount | None:
+        amount, enough = None, None
+        if searches:
+            seconds = IN_SPACE.in_all + 2 * other_sizes.SECONDS
+            study.notes.expect("Running other sizes", seconds)
         study.figures["theory"] = theory = ladders.theory_summary(subject)
         if (origins := subject.origins) and not subject.formula.caveats:
             shares = origins.shares.reshape(2, *study.fields["equations"].shape[2:])
@@ -78,19 +85,20 @@ class InPlaces:
             risk = Chance.of(runs.side.summary["extinction"])
             own = ladders.own_rung(study.scenario.run.size, runs.side.summary, risk)
             ladder = ladders.Ladder(subject, own, study.threads, study.notes, IN_SPACE)
-            if self.ladder:
+            if searches:
                 ladder.climb()
             study.tables |= {"ladder": ladder.table(), "theory": ladders.formula_curve(subject)}
             study.figures["ladder"] = sizes = ladder.summary()
             amount, enough = ladder.amount(), sizes["log10_safe_size"]
             if sizes["precision"]["safe_size"] != "about":
                 enough = theory["log10_safe_size"]
-        if self.ladder:
+        if searches:
             other_sizes.add(study, subject, enough)
         return amount
 
-    def _mix(self, count: int) -> None:
-        study, space = self.study, self.study.scenario.space
+    @staticmethod
+    def _mix(study: Study, count: int) -> None:
+        space = study.scenario.space
         try:
             mixed = stirred(study.scenario, study.figures["start"])
             if set(releases(study.scenario)) - set(releases(mixed)):
@@ -115,7 +123,11 @@ class InPlaces:
 
 def _field(study: Study) -> FieldSubject:
     """Solved, with its figures, tables and fronts added to the study."""
-    run = Run(study.scenario, study.threads, study.notes)
+    scenario = study.scenario
+    values = math.prod(landscape.space_of(scenario).cells) * len(scenario.species)
+    is_sparse = scenario.solver.method not in ("auto", "euler", "explicit")
+    study.notes.expect("Solving the equations", values * VALUE_SECONDS * (30 if is_sparse else 1))
+    run = Run(scenario, study.threads, study.notes)
     history, film = History(run), Film(run)
     looks: dict[solution.Look, Floats] = {film: film.times}
     looks |= {history: look_times(run)} if history.distances else {}

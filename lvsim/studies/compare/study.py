@@ -9,8 +9,10 @@ from lvsim.studies.compare.well_mixed import WellMixed
 from lvsim.studies.shared.result import Result, assemble
 from lvsim.studies.shared.setup import Study
 from lvsim.studies.sides import individuals, planning, run_tables
+from lvsim.studies.sides.individuals import Measured
 
 USUAL_RUNS = 10_000
+Setting = InPlaces | WellMixed
 
 
 @cancellable
@@ -30,9 +32,23 @@ def compare(
     `animate` adds a film to the report.
     """
     study = Study("compare", scenario, changes, monitor, threads, animate)
+    setting = solved(study)
+    return concluded(study, setting, simulated(study, setting), ladder)
+
+
+def solved(study: Study) -> Setting:
     individuals.prepare(study, USUAL_RUNS, run_tables.DRAWN_RUNS)
     study.seed()
-    setting = (InPlaces if study.scenario.has_places else WellMixed)(study, ladder)
+    return (InPlaces if study.scenario.has_places else WellMixed)(study)
+
+
+def simulated(study: Study, setting: Setting) -> Measured:
     plan = planning.announced(study, setting.outlook, USUAL_RUNS)
-    runs = individuals.add(study, plan, setting.solve(), follow=False)
-    return assemble(study, setting.conclude(runs))
+    return individuals.add(study, plan, setting.solve(study), follow=False)
+
+
+def concluded(
+    study: Study, setting: Setting, runs: Measured, ladder: bool, is_hasty: bool = False
+) -> Result:
+    study.flags[:0] = ["--no-ladder"] * (not ladder)
+    return assemble(study, setting.conclude(study, runs, ladder, is_hasty))

@@ -1,10 +1,11 @@
 """What every study does first: load the scenario, apply changes, and keep its notes."""
 
+import copy
 import math
 import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -60,6 +61,10 @@ class Notes(Monitor):
         self.monitor.progress(task, done)
         super().progress(task, done)
 
+    def expect(self, task: str, seconds: float) -> None:
+        if isinstance(self.monitor, Monitor):  # a look-alike may lack it
+            self.monitor.expect(task, seconds)
+
 
 class Study:
     """One command at work: what was asked, and the parts of its result as they are found."""
@@ -79,6 +84,14 @@ class Study:
         thread_count(threads)
         self.figures, self.tables, self.fields = Parts(), Tables(), dict[str, Any]()
         self.flags = ["--animate"] * animate
+
+    def fork(self) -> Self:
+        """A copy that can be carried on without adding to this one."""
+        other = copy.copy(self)
+        for name in ("notes", "figures", "tables", "fields", "flags"):
+            setattr(other, name, copy.copy(getattr(self, name)))
+        other.notes.kept, other.notes.warnings = [*self.notes.kept], [*self.notes.warnings]
+        return other
 
     def change(self, **settings: object) -> None:
         self.scenario = self.scenario.replace(run=settings)

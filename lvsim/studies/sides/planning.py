@@ -142,7 +142,9 @@ def announced(study: Study, outlook: Outlook | None, usual_runs: int) -> Plan:
     able = catalog.able(study.scenario, Sampler)
     others = [each.name for each in able if each.pays_per_event < engine.pays_per_event]
     way_out = ", or --engine ".join(["Use fewer --runs", *others]) + "."
-    foretell(seconds / min(thread_count(study.threads), found.runs), way_out, notes, seconds)
+    wait = seconds / min(thread_count(study.threads), found.runs)
+    foretell(wait, way_out, notes, seconds)
+    notes.expect(f"Making {words.counted(found.runs, 'run')}", wait)
     if found.cost.doubt:
         notes.warn(found.cost.doubt)
     if run.engine == "auto":
