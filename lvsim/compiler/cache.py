@@ -5,12 +5,16 @@ only ever a saving: a file that is damaged, foreign or unwritable means compilin
 """
 
 import contextlib
+import gc
 import hashlib
 import os
 import sys
 import tempfile
 import threading
+from collections.abc import Iterator
+from concurrent.futures import Future
 from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -20,7 +24,7 @@ import numba
 import numpy as np
 import platformdirs
 
-from lvsim.compiler import jit
+from lvsim.compiler import jit, worker
 from lvsim.compiler.codegen import HELPERS
 from lvsim.errors import InputError
 from lvsim.monitor import Monitor, checkpoint, interruptibly
@@ -33,6 +37,7 @@ _PREAMBLE = (
 )
 _SETTINGS = ("OPT", "VECTORIZE", "BOUNDSCHECK", "AVX", "SVML", "DEBUG", "LLVM", "LIFETIMES", "NRT")
 _loaded: dict[tuple[ModuleType, str, Any], Any] = {}
+_elsewhere: dict[Any, Future[None]] = {}  # by function: the process that compiles it
 _loading, _compiling = threading.Lock(), threading.Lock()
 
 
@@ -78,6 +83,23 @@ def compiled(kernel: ModuleType, source: str, arguments: tuple[Any, ...], monito
     return function
 
 
+def aside(kernel: ModuleType, source: str, arguments: tuple[Any, ...]) -> Future[None] | None:
+    """Have another process compile a kernel, if it needs that. `compiled` takes it from there."""
+    signature = tuple(map(numba.typeof, arguments))
+    function = interruptibly(partial(_load, kernel, source, signature))
+    with contextlib.suppress(OSError), _loading:
+        if not (function.overloads or function in _elsewhere or _compiling.locked()):
+            folder().mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder()).close()  # the code comes back by the disk
+            work = partial(_compile_by_name, kernel.__name__, source, signature)
+            return _elsewhere.setdefault(function, worker.launched(work))
+    return None
+
+
+def _compile_by_name(module: str, source: str, signature: Any) -> None:
+    _compile(_load(import_module(module), source, signature), signature)
+
+
 def _load(kernel: ModuleType, source: str, signature: Any) -> Any:
     """The kernel's function, with machine code if the disk has it."""
     if numba.config.DISABLE_JIT:
@@ -91,14 +113,35 @@ def _load(kernel: ModuleType, source: str, signature: Any) -> Any:
             engine = kernel.__name__.removesuffix(".kernel").rpartition(".")[2]
             name = f"{engine}_{hashlib.sha256(key.encode()).hexdigest()[:32]}"
             function = _instantiate(name, kernel, source).run
-            with contextlib.suppress(OSError):
-                jit.restore(function, _read(_path(function)))
+            _restore(function)
             _loaded[kernel, source, signature] = function
         return _loaded[kernel, source, signature]
 
 
+def _restore(function: Any) -> None:
+    with contextlib.suppress(OSError):
+        if not function.overloads:
+            jit.restore(function, _read(_path(function)))
+
+
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """A compile makes millions of objects that live until it ends. Searching them is wasted."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _compile(function: Any, signature: Any) -> None:
-    with _compiling:
+    if function in _elsewhere:
+        _elsewhere[function].exception()
+        with _loading:
+            _restore(function)
+    with _compiling, _uncollected():
         if not function.overloads:
             function.compile(signature)
             function.disable_compile()

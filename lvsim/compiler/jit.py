@@ -4,45 +4,26 @@ Kernels allocate nothing and raise nothing: arrays come from the caller, and div
 There is no fast-math, so a run is the same whichever lane or thread it falls to.
 """
 
-import contextlib
 import ctypes
-import logging
 import pickle
 import sys
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core.compiler import Compiler
 from numba.extending import intrinsic as _intrinsic
+
+from lvsim.compiler import lean
 
 F = TypeVar("F", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 
 
-@cache
-def _say_slower() -> None:
-    logging.getLogger("lvsim").warning(
-        f"numba {numba.__version__} lacks a shortcut that lvsim takes. The results are the same, "
-        "but slower to come. Upgrade lvsim, or install an earlier numba."
-    )
-
-
-@contextlib.contextmanager
-def _shortcut() -> Iterator[None]:
-    """Every use of numba's private interfaces is in one of these, and can be done without."""
-    try:
-        yield
-    except Exception:
-        _say_slower()
-
-
-with _shortcut():
+with lean.shortcut():
     _known = numba.core.cpu.CPUTargetOptions
-    _ = _known._nrt, _known.no_cfunc_wrapper, Compiler.compile_extra
+    _ = _known._nrt, _known.no_cfunc_wrapper
     OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
 
 
@@ -57,33 +38,29 @@ def _noted(function: Any) -> Any:
     return function
 
 
+def _jit(function: F, pipeline: Any = lean.Pipeline, **options: bool) -> F:
+    own = {"pipeline_class": pipeline} if "_nrt" in OPTIONS else {}
+    return cast(F, numba.njit(**own, **options, **OPTIONS)(_noted(function)))
+
+
 def kernel(function: F) -> F:
     """An entry point. It releases the GIL, so threads run it side by side."""
-    return cast(F, numba.njit(nogil=True, **OPTIONS)(_noted(function)))
+    return _jit(function, nogil=True)
 
 
-class _PartCompiler(Compiler):  # type: ignore[misc]
-    """A part is only ever inlined, so optimising it and making its machine code is wasted time."""
-
-    def compile_extra(self, *args: Any, **options: Any) -> Any:
-        def leave_to_the_kernel() -> None:
-            with _shortcut():
-                for each in library._final_module.functions:
-                    if not each.is_declaration and b"alwaysinline" in b" ".join(each.attributes):
-                        each.linkage = "available_externally"
-
-        with _shortcut():
-            library = self.state.targetctx.codegen().create_library(args[0].__qualname__)
-            _ = library._optimize_final_module, self.state.library
-            library._optimize_final_module, self.state.library = leave_to_the_kernel, library
-        return super().compile_extra(*args, **options)
+def compact_kernel(function: F) -> F:
+    """One whose loops are short and on Lanes already, so that unrolling only slows the compile."""
+    return _jit(function, lean.CompactPipeline, nogil=True)
 
 
 def inline(function: F) -> F:
     """A part of a kernel. It cannot be called from Python."""
-    options = {"forceinline": True, "no_cpython_wrapper": True}
-    pipeline = _PartCompiler if "no_cfunc_wrapper" in OPTIONS else Compiler  # a wrapper calls it
-    return cast(F, numba.njit(pipeline_class=pipeline, **options, **OPTIONS)(_noted(function)))
+    return _jit(function, forceinline=True, no_cpython_wrapper=True)
+
+
+def routine(function: F) -> F:
+    """A large part that is called from several places, and compiled once."""
+    return _jit(function, no_cpython_wrapper=True)
 
 
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -92,7 +69,7 @@ def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def machine_code(function: Any) -> bytes:
     """For `restore`. Nothing, if the code needs numba's runtime, which only a compile sets up."""
-    with _shortcut():
+    with lean.shortcut():
         if "_nrt" in OPTIONS:
             [result] = function.overloads.values()
             return bytes(numba.core.serialize.dumps(result._reduce()))
@@ -101,7 +78,7 @@ def machine_code(function: Any) -> bytes:
 
 def restore(function: Any, code: bytes) -> None:
     """Into an execution engine of its own, since another thread may be compiling into numba's."""
-    with _shortcut():
+    with lean.shortcut():
         engine = type(function.targetctx.codegen())(function.__module__)
         context = function.targetctx.subtarget(_internal_codegen=engine)
         result = numba.core.compiler.CompileResult._rebuild(context, *pickle.loads(code))

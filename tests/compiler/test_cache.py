@@ -13,7 +13,7 @@ from numba.core import codegen, compiler, cpu
 from numba.core.compiler_lock import global_compiler_lock
 
 import lvsim
-from lvsim.compiler import cache, jit
+from lvsim.compiler import cache, jit, lean
 from lvsim.monitor import in_background
 
 FILES = {
@@ -64,7 +64,7 @@ def _toy(monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(tmp_path)
     for name, text in FILES.items():
         Path(f"{name}.py").write_text(text)
-    jit._say_slower.cache_clear()
+    lean._say_slower.cache_clear()
     yield
     monkeypatch.undo()
     numba.config.reload_config()
@@ -87,7 +87,7 @@ def test_a_kernel_depends_on_the_modules_it_uses_and_on_no_others():
     used = set()
     cache._describe(cache._instantiate("draft", kernel, ""), used)
     assert {name.rpartition(".")[2] for name in used if name.startswith("lvsim.")} == {
-        *("jit", "lanes", "streams", "ledger", "pieces")
+        *("jit", "lean", "lanes", "streams", "ledger", "pieces")
     }
 
 
@@ -121,7 +121,7 @@ def test_without_the_compiler_the_error_gives_the_fix(monkeypatch):
 def rename_the_optimiser(patch):
     def create_library(self, name):
         library = create(self, name)
-        return object() if sys._getframe(1).f_globals is vars(jit) else library
+        return object() if sys._getframe(1).f_globals is vars(lean) else library
 
     create = codegen.Codegen.create_library
     patch.setattr(codegen.Codegen, "create_library", create_library)
@@ -151,6 +151,19 @@ def test_without_the_private_options_it_is_right_and_says_so_once(monkeypatch, c
     monkeypatch.setattr(jit, "OPTIONS", other.OPTIONS)
     assert [run(restart()) for _ in range(2)] == [(4, True)] * 2
     assert ["slower" in message for message in caplog.messages] == [True]
+
+
+@pytest.mark.parametrize("python", [sys.executable, "/nowhere/python", "/usr/bin/qgis"])
+def test_a_kernel_comes_from_another_process_or_else_from_this_one(python, monkeypatch):
+    works = python == sys.executable
+    monkeypatch.setattr(sys, "executable", python)
+    kernel, arguments = restart(), (np.ones(1),)
+    assert cache.aside(kernel, "SHIFT = 0.0", arguments)
+    assert not cache.aside(kernel, "SHIFT = 0.0", arguments)
+    if works:
+        monkeypatch.setattr(lean.Pipeline, "define_pipelines", None)
+    assert run(kernel)[0] == 4
+    assert not cache.aside(restart(), "SHIFT = 0.0", arguments)
 
 
 def test_a_compile_holds_up_no_kernel_that_is_loaded_or_on_disk():

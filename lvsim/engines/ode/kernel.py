@@ -11,7 +11,7 @@ import numpy as np
 
 from lvsim.arrays import Bools, Floats
 from lvsim.compiler import wide
-from lvsim.compiler.jit import inline, kernel
+from lvsim.compiler.jit import compact_kernel, inline
 from lvsim.compiler.lanes import any_lane, store, where
 from lvsim.engines.ode import explicit, stiff
 from lvsim.engines.ode import slopes as at
@@ -202,7 +202,7 @@ def judge(model: Model, job: Job, work: Work, lane: int, steps: Floats) -> None:
         clock[at.STATUS] = at.STALLED
 
 
-@kernel
+@compact_kernel
 def run(model: Model, job: Job, work: Work, effort: int, steps: Floats, probes: Floats) -> None:
     """Go on for about so many steps, and keep them by lane if `steps` has room for them.
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from lvsim.arrays import Floats, Ints
 from lvsim.compiler import wide
-from lvsim.compiler.jit import inline, kernel
+from lvsim.compiler.jit import inline, routine
 from lvsim.compiler.lanes import absolute, any_lane, lesser, multiply_add, store, where
 from lvsim.compiler.tape import play
 from lvsim.compiler.wide import load
@@ -37,7 +37,7 @@ class Work(NamedTuple):
     clock: Floats  # by row and lane
 
 
-@kernel
+@routine
 def slopes(model: Model, work: Work, into: Any) -> None:
     """At the state TRIAL and the time WHEN."""
     registers, trial, form = work.registers, work.vectors[TRIAL], work.vectors[FORM]

@@ -5,6 +5,8 @@ keeps the curve accurate. Stages and estimate are one linear system. Newton's me
 whatever its solution gets wrong, so it is factorised without pivoting, in all lanes at once.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -46,14 +48,19 @@ def _factorise(matrix: Floats) -> None:
 
 
 @inline
+def _remainder(row: Floats, x: Floats, rest: Any, columns: range) -> Any:
+    for j in columns:
+        rest = rest - load(row, j) * load(x, j)
+    return rest
+
+
+@inline
 def _solve(matrix: Floats, x: Floats) -> None:
     for row in range(len(x)):
-        for j in range(row):
-            store(x, row, load(x, row) - load(matrix[row], j) * load(x, j))
+        store(x, row, _remainder(matrix[row], x, load(x, row), range(row)))
     for row in range(len(x) - 1, -1, -1):
-        for j in range(row + 1, len(x)):
-            store(x, row, load(x, row) - load(matrix[row], j) * load(x, j))
-        store(x, row, load(x, row) / load(matrix[row], row))
+        rest = _remainder(matrix[row], x, load(x, row), range(row + 1, len(x)))
+        store(x, row, rest / load(matrix[row], row))
 
 
 @inline

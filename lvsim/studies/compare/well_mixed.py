@@ -11,7 +11,7 @@ from lvsim.studies.compare.inquiry import Evidence, Inquiry, labelled
 from lvsim.studies.compare.long_run import Beyond
 from lvsim.studies.risk.ladder import theory_summary
 from lvsim.studies.shared.setup import Study
-from lvsim.studies.sides import comet, equations, individuals, world
+from lvsim.studies.sides import comet, equations, individuals, planning, world
 from lvsim.studies.sides.individuals import Measured
 from lvsim.studies.sides.subject import subjects
 from lvsim.studies.story import verdict
@@ -19,6 +19,7 @@ from lvsim.studies.story import verdict
 
 class WellMixed:
     def __init__(self, study: Study) -> None:
+        planning.compile_side_by_side(study)
         size = study.scenario.run.size
         self.own, self.final = subjects(study.scenario, study.notes)
         outlooks = [each.forecast.at(size, follow=False) for each in (self.own, self.final)]

@@ -1,14 +1,18 @@
 """Choose the engine and the number of runs from what each engine says, before any work starts."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from lvsim import words
+from lvsim.compiler.cache import COMPILING
+from lvsim.compiler.kinetics import Kinetics
 from lvsim.engines import catalog
 from lvsim.engines.contract import Calculator, Cost, Individuals, Outlook, Solver
+from lvsim.engines.ode.bundle import compile_aside
 from lvsim.engines.runs.ensemble import Ensemble, Request
 from lvsim.engines.runs.sampler import Sampler
 from lvsim.engines.threads import thread_count
-from lvsim.errors import InputError
+from lvsim.errors import InputError, LvsimError
 from lvsim.model.scenario import Scenario
 from lvsim.monitor import Monitor
 from lvsim.studies.shared.setup import Study
@@ -73,6 +77,17 @@ def check_engine(study: Study) -> None:
 
 def started(scenario: Scenario, monitor: Monitor | None = None) -> Scenario:
     return catalog.able(scenario, Individuals)[0].started(scenario, monitor or Monitor())
+
+
+def compile_side_by_side(study: Study) -> None:
+    """On first use, compile the engines for runs while another core compiles the solver."""
+    scenario = study.scenario
+    with suppress(LvsimError):  # it is met again where it belongs
+        solver = thread_count(study.threads) > 1 and compile_aside(Kinetics(scenario))
+        engines = catalog.able(scenario, Sampler) if solver else []
+        for engine in sorted(engines, key=lambda each: each is not catalog.asked(scenario)):
+            if solver and not solver.done():
+                engine.run(scenario, study.request(0, COMPILING))
 
 
 def plan(
