@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: compare test lint bench validate gallery schema
+.PHONY: compare explore test lint bench validate gallery schema
 
 compare: $(VENV)/.with-test  ## the atto-fox; ARGS="textbook --size 400" for anything else
 	$(BIN)/lvsim compare $(ARGS)
+
+explore: $(VENV)/.with-test
+	$(BIN)/lvsim explore $(ARGS)
 
 test: $(VENV)/.with-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)

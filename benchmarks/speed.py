@@ -17,6 +17,7 @@ import numpy as np
 import rare
 import sweeps
 from equations import chaos, solver
+from exploring import exploring
 from fields import adaptive, euler, scaling
 from fitting import fitting, reading
 from harness import best_of, main, peak_megabytes, python, require
@@ -210,6 +211,7 @@ if __name__ == "__main__":
             threads,
             hybrid,
             commands,
+            exploring,
             equations,
             solver,
             chaos,

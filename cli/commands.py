@@ -11,8 +11,8 @@ import lvsim
 from lvsim.errors import InputError, shown, suggest
 
 from . import data_commands, forecast_command, risk_commands, terminal
-from .options import NoLadder, ScenarioName, Shared, option, with_shared
-from .running import study
+from .options import NoLadder, ScenarioName, Shared, option, with_options, with_shared
+from .running import changed, study
 
 _INDIVIDUALS = option(
     "NAME", "For individuals: auto, ssa, hybrid, master, splitting, patches, sites."
@@ -65,6 +65,24 @@ def compare(
 ) -> None:
     """The equations recover: do the individuals?"""
     study("compare", scenario, shared, engine, ladder=not no_ladder)
+
+
+@app.command()
+@with_options(without=("as_json", "no_report", "animate"))
+def explore(
+    shared: Shared,
+    scenario: ScenarioName = "atto-fox",
+    engine: Annotated[str | None, _INDIVIDUALS] = None,
+    port: Annotated[int | None, option("N", "Default: any that is free.")] = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the address.")
+    ] = False,
+) -> None:
+    """The same comparison in the browser, with sliders. Ctrl-C ends it."""
+    options = changed(scenario, shared, engine)[1]
+    options |= {"threads": shared.threads, "out": shared.out, "force": shared.force}
+    monitor = terminal.TerminalMonitor(shared.quiet)
+    lvsim.explore(scenario, port=port, browser=not no_browser, monitor=monitor, **options)
 
 
 @app.command()

@@ -7,7 +7,7 @@ import signal
 import sys
 from typing import NoReturn
 
-from lvsim.errors import InputError, LvsimError
+from lvsim.errors import InputError, explanation
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -50,11 +50,5 @@ def _was_interrupted(error: BaseException | None) -> bool:
 def _fail(error: Exception) -> NoReturn:
     from .terminal import say
 
-    if isinstance(error, LvsimError):
-        message = str(error)
-    elif isinstance(error, MemoryError):
-        message = "There is not enough memory. Use fewer --runs or --points."
-    else:
-        message = f"lvsim itself failed ({error!r}). Set LVSIM_TRACEBACK=1 to see where."
-    say(f"Error: {message}", "red", stderr=True)
+    say(f"Error: {explanation(error)}", "red", stderr=True)
     sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from lvsim.model.scenario import Scenario
     from lvsim.studies.analyze.study import analyze
     from lvsim.studies.compare.study import compare
+    from lvsim.studies.explore.study import explore
     from lvsim.studies.fit.study import fit
     from lvsim.studies.forecast.study import forecast
     from lvsim.studies.shared.result import Result, read_result, redraw
@@ -35,6 +36,7 @@ __all__ = [
     "__version__",
     "analyze",
     "compare",
+    "explore",
     "fit",
     "forecast",
     "load",

@@ -24,6 +24,15 @@ class Cancelled(BaseException):
     """`Monitor.cancel` was called. Like Ctrl-C, it passes through `except Exception`."""
 
 
+def explanation(error: Exception) -> str:
+    """Any failure, as a user is told it."""
+    if isinstance(error, LvsimError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Use fewer --runs or --points."
+    return f"lvsim itself failed ({error!r}). Set LVSIM_TRACEBACK=1 to see where."
+
+
 @contextlib.contextmanager
 def ignoring(message: str = "", module: str = "") -> Iterator[None]:
     """Hide some warnings. `catch_warnings` in two threads at once would hide them for good."""

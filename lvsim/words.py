@@ -24,7 +24,7 @@ def from_log10(log10: float | None, digits: int = 3) -> str:
     if log10 is None:
         return "0"
     if abs(log10) < 300:
-        return number(10**log10, digits)
+        return number(float(f"{10**log10:.12g}"), digits)  # or a tie may round the other way
     if abs(log10) >= 1e6:
         return f"10^({number(log10)})"
     exponent = math.floor(log10)

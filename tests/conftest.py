@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -45,6 +46,21 @@ def _long_run_only_where_marked(request, monkeypatch):
 
     if not (request.node.get_closest_marker("long_run") or os.environ.get("LVSIM_TEST_LONG_RUN")):
         monkeypatch.setattr(Beyond, "long_run", lambda _: LongRun())
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """It needs Chromium on the path, and playwright."""
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
+    if not os.environ.get("LVSIM_NEEDS_BROWSER"):
+        pytest.importorskip("playwright")
+        if not path:
+            pytest.skip("there is no Chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--disable-component-update"]
+        yield playwright.chromium.launch(executable_path=path, args=flags)
 
 
 @pytest.fixture

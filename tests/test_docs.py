@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
@@ -17,7 +18,9 @@ def marked(page):
 
 
 @pytest.mark.parametrize("page", [*map(marked, PAGES)], ids=lambda p: p.name)
-def test_examples_run_and_links_lead_somewhere(page, cli):
+def test_examples_run_and_links_lead_somewhere(page, cli, monkeypatch):
+    monkeypatch.setattr("lvsim.studies.explore.study.checkpoint", lambda: sys.exit(0))  # once up
+    monkeypatch.setattr("webbrowser.open", lambda _: True)
     text, names = page.read_text(encoding="utf-8"), {}
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link

@@ -149,9 +149,14 @@ def _put(folder: Path, files: Mapping[str, bytes]) -> None:
         (folder / name).write_bytes(content)
 
 
+def numbered(folder: Path) -> Iterator[Path]:
+    """The name, and those to try if it is taken."""
+    yield folder
+    yield from (folder.with_name(f"{folder.name}-{number}") for number in count(2))
+
+
 def _rename(draft: Path, folder: Path, may_number: bool) -> Path:
-    numbered = (folder.with_name(f"{folder.name}-{number}") for number in count(2))
-    target = folder
+    target = next(names := numbered(folder))
     while True:
         try:
             if not (may_number and os.path.lexists(target)):
@@ -159,7 +164,7 @@ def _rename(draft: Path, folder: Path, may_number: bool) -> Path:
         except OSError:
             if not os.path.lexists(target):
                 raise
-        target = next(numbered)  # also when another process took the name a moment ago
+        target = next(names)  # also when another process took the name a moment ago
 
 
 def _move_in(draft: Path, folder: Path, names: list[str], stale: set[str]) -> None:

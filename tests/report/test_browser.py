@@ -1,32 +1,17 @@
-"""The page in a real browser, with no network. It needs Chromium on the path, and playwright."""
+"""The page in a real browser, with no network."""
 
-import os
 import shutil
 
 import pytest
 
 import lvsim
 
-BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
 MEASURE = """() => ({
     spills: document.documentElement.scrollWidth > window.innerWidth,
     pictures: [...document.images].map(each => each.complete && each.naturalWidth > 0),
     verdict: [...document.querySelectorAll(".verdict p, .verdict li")].map(x => x.textContent),
     title: document.querySelector("h1").textContent,
 })"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not os.environ.get("LVSIM_NEEDS_BROWSER"):
-        pytest.importorskip("playwright")
-        if not BROWSER:
-            pytest.skip("there is no Chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-component-update"]
-        yield playwright.chromium.launch(executable_path=BROWSER, args=flags)
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ def trajectories(record: Record) -> Drawing:
     return Drawing(figure, caption + series.omitted(len(names), len(record.scenario.species)))
 
 
-def _calm(record: Record) -> str:
+def calm(record: Record) -> str:
     return " with no weather" * record.scenario.has_weather
 
 
@@ -76,7 +76,7 @@ def _trajectories_key(record: Record, colour: ColorType) -> tuple[Entries, str]:
     entries: Entries = {}
     caption = ""
     if "equations" in record.tables:
-        label = "equations" + _calm(record)
+        label = "equations" + calm(record)
         entries[label] = style.key(style.INK if series.sample(record) else colour, lw=1.5)
         scaled = "The equations' densities are multiplied by the size. "
         caption = scaled if "stochastic" in record.summary else "In model units."
@@ -152,7 +152,7 @@ def present(record: Record) -> list[str]:
 
 def lowest_point(record: Record, name: str) -> tuple[str, float, float | None]:
     """In words, with its time and logarithm."""
-    subject, (t, depth) = f"In the equations{_calm(record)} {name}", series.trough(record, name)
+    subject, (t, depth) = f"In the equations{calm(record)} {name}", series.trough(record, name)
     if record.summary["deterministic"]["species"][name]["fate"] == "rises":
         return f"{subject} rises from zero", t, None
     if depth is None:

@@ -24,16 +24,20 @@ def _shown(table: pd.DataFrame, run: int | None) -> pd.DataFrame:
     return own[own["run"] == own.groupby(own.columns[2])["run"].transform("min")]
 
 
+def taken(record: Record, run: int | None = None) -> pd.DataFrame:
+    return _shown(record.tables["actions"], run)
+
+
 def mark(axes: Axes, record: Record, run: int | None = None, is_common: bool = False) -> Entries:
     """Returns the legend's entries. With `is_common`, only those that come alike in every run."""
     if "actions" not in record.tables:
         return {}
     entries: Entries = {}
-    taken, labels = _shown(record.tables["actions"], run), list(record.scenario.actions)
-    is_few = len(taken) <= MOST_LINES
+    acts, labels = taken(record, run), list(record.scenario.actions)
+    is_few = len(acts) <= MOST_LINES
     for k, label in enumerate(labels[:MOST_ACTIONS]):
         differs = record.scenario.actions[label].timing in ("rate", "when")
-        if (own := taken[taken["action"] == label]).empty or (is_common and differs):
+        if (own := acts[acts["action"] == label]).empty or (is_common and differs):
             continue
         for t in own["t"] if is_few else ():
             axes.axvline(t, color=style.GREY, lw=0.6, ls=":", zorder=0.5)

@@ -18,6 +18,7 @@ from lvsim.report.space import fields
 
 FRACTION = "#bdbdbd"  # where the equations hold less than one animal
 MOST_PIXELS = 1500
+LEAST = -6.0  # the logarithm at a profile's lower edge
 _ONE = -1e-9  # the logarithm of one animal, allowing for round-off
 
 
@@ -31,12 +32,12 @@ class Sides:
         self.fields = {k: record.fields[key] for k, key in keys.items() if key in record.fields}
         self.cell = record.scenario.cell_size
 
-    def animals(self, label: str, name: str) -> Floats:
-        values = self.fields[label][:, self.record.scenario.species.index(name)]
+    def animals(self, label: str, name: str, moments: Any = slice(None)) -> Floats:
+        values = self.fields[label][moments, self.record.scenario.species.index(name)]
         return np.asarray(values * self.cell)
 
     def scale(self, name: str, moments: Any = slice(None)) -> Normalize:
-        top = max(float(self.animals(label, name)[moments].max()) for label in self.fields)
+        top = max(float(self.animals(label, name, moments).max()) for label in self.fields)
         return scale_up_to(top)
 
     def shades(self, name: str) -> Any:
@@ -62,6 +63,9 @@ class Sides:
         entries = {"less than one animal in the cell": style.patch(FRACTION, 1)}
         entries = entries if "equations" in self.fields else {}
         style.legend(figure, entries | {"none": style.blank()} | fields.sea_key(self.record))
+        return self.remark()
+
+    def remark(self) -> str:
         omitted = series.omitted(len(self.names), len(self.record.scenario.species))
         is_calm = "equations" in self.fields and self.record.scenario.has_weather
         calm = " The equations meet none of its weather." * is_calm
@@ -122,7 +126,7 @@ def snapshots(record: Record) -> Drawing | None:
     for block, name in zip(np.split(grid, len(sides.names)), sides.names, strict=True):
         scale = sides.scale(name, chosen)
         for row, label in zip(block, sides.fields, strict=True):
-            for axes, values in zip(row, sides.animals(label, name)[chosen], strict=True):
+            for axes, values in zip(row, sides.animals(label, name, chosen), strict=True):
                 image = sides.paint(axes, name, values.T, scale, sides.space.length[1])
             row[0].set_ylabel(label.replace(" ", "\n"))
         colour_bar(figure, image, block, name, aspect=12 * len(block), shrink=0.85, pad=0.02)
@@ -163,7 +167,7 @@ def movie(record: Record) -> bytes:
             if is_plane:
                 artist.set_data(_logs(values[k].T))
             else:
-                artist.set_ydata(np.maximum(np.ma.log10(values[k]), -5.9))
+                artist.set_ydata(np.maximum(np.ma.log10(values[k]), LEAST + 0.1))
 
     circles = fields.overlays(grid.ravel() if is_plane else ())
     artists = [*(artist for artist, _ in moving), *circles, *headings]
@@ -172,8 +176,8 @@ def movie(record: Record) -> bytes:
 
 def _profile(axes: Axes, record: Record, name: str, top: float) -> Any:
     """A log scale, whose lower edge stands for anything smaller."""
-    axes.axhspan(-6, 0, color=style.PALE, lw=0)
-    axes.set(xlim=(0, fields.space_of(record).length[0]), ylim=(-6, top + 0.4))
-    style.decades(axes.yaxis, -6, top, 4)
+    axes.axhspan(LEAST, 0, color=style.PALE, lw=0)
+    axes.set(xlim=(0, fields.space_of(record).length[0]), ylim=(LEAST, top + 0.4))
+    style.decades(axes.yaxis, LEAST, top, 4)
     x = record.fields["x"]
     return axes.plot(x, np.zeros(len(x)), ".", color=style.colours(record)[name], ms=2.5)[0]

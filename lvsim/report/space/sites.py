@@ -49,6 +49,10 @@ def _finish(figure: Figure, record: Record, sides: _Sides) -> str:
     colours = style.colours(record)
     entries = {name: style.patch(colours[name], 1) for name in record.scenario.species[:12]}
     style.legend(figure, entries | {"vacant": style.blank()})
+    return caption(record, sides)
+
+
+def caption(record: Record, sides: _Sides) -> str:
     is_cut = max(record.fields["density"].shape[2:]) > WINDOW
     window = f" Only the first {WINDOW} sites of a side are shown." * is_cut
     mixed = f"{_MIXED} " + "It meets no weather. " * record.scenario.has_weather

@@ -1,0 +1,1 @@
+"""The page of `explore`. Python says what to draw, and the scripts here only draw it."""

@@ -1,0 +1,1 @@
+"""`explore`: the comparison on a page with sliders."""
