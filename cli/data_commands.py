@@ -1,4 +1,4 @@
-"""The commands that bring users' own files in and out."""
+"""The commands that start from a table of counts."""
 
 import shlex
 from functools import partial
@@ -8,30 +8,33 @@ from typing import Annotated
 import typer
 
 import lvsim
-from lvsim import words
 
 from . import terminal
-from .options import Shared, option, with_options
+from .options import SOLVING, Shared, option, with_shared
 from .running import carry_out
-from .table_options import DataName, ModelName, TableOptions, with_table
+from .table_options import TableOptions, pairs, with_table
 
-app = typer.Typer()
-_SOLVING = ("method", "dt", "rtol", "atol", "animate")
-_COUNTING = option("KIND", "The error in a count: lognormal, normal or poisson.")
+_TABLE = "A CSV, text or xlsx file, or the example hare-lynx"
+_MODEL = option("NAME", "A built-in model, or a TOML or SBML file. Default: lotka-volterra.")
+_ERRORS = "The error in a count: lognormal, normal"
+_COUNTING = option("KIND", f"{_ERRORS}, poisson or exact. Default: one that suits.")
+_HORIZON = option("TIME", "How far to look beyond the last count.")
+_PRIOR = option("NAME=LOW:HIGH", "Log-uniform between these ends. Repeatable.")
+_ESS = option("N", "The effective draws of the posterior. Default: 400 or more.")
 
 
-@app.command()
-@with_options(without=_SOLVING)
+@with_shared(without=(*SOLVING, "animate"))
 @with_table
 def fit(
     shared: Shared,
     table: TableOptions,
-    data: DataName,
-    model: ModelName = "lotka-volterra",
-    counting: Annotated[str, _COUNTING] = "lognormal",
+    data: Annotated[str, typer.Argument(metavar="DATA", help=f"{_TABLE}.")],
+    model: Annotated[str | None, _MODEL] = None,
+    counting: Annotated[str, option("KIND", f"{_ERRORS} or poisson.")] = "lognormal",
 ) -> None:
-    """Parameters from counts. --size is the number of animals in one unit of the data."""
+    """A model's parameters, as a scenario to compare."""
     options = {"counting": counting, "threads": shared.threads, **table.keywords()}
+    model = "lotka-volterra" if model is None else model
     options |= shared.changes(loaded := lvsim.load(model))
     name = Path(data).stem or "counts"
     path = carry_out("fit", name, shared, partial(lvsim.fit, data, model, **options))
@@ -41,21 +44,25 @@ def fit(
         terminal.say(f"Next: {command}", stderr=shared.as_json, wrap=False)
 
 
-_RUNNING = ("runs", "seed", "points", "threads", "out", "as_json", "no_report", "force")
-
-
-@app.command()
-@with_options(without=(*_SOLVING, *_RUNNING))
-def export(
+@with_shared(without=(*SOLVING, "t_end", "animate"))
+@with_table
+def forecast(
     shared: Shared,
-    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in name or a file.")],
-    file: Annotated[Path, typer.Argument(metavar="FILE.xml", help="The SBML file to write.")],
-    replace: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
+    table: TableOptions,
+    data: Annotated[str, typer.Argument(metavar="DATA", help=f"{_TABLE}; or a forecast's folder.")],
+    horizon: Annotated[str | None, _HORIZON] = None,
+    model: Annotated[str | None, _MODEL] = None,
+    prior: Annotated[list[str] | None, _PRIOR] = None,
+    counting: Annotated[str | None, _COUNTING] = None,
+    ess: Annotated[str | None, _ESS] = None,
 ) -> None:
-    """Write the model as SBML, in whole animals."""
-    from lvsim.studies.export.study import export
+    """The risk from the last count on, with all that is not known."""
+    from lvsim.studies.forecast import question
 
-    loaded, monitor = lvsim.load(scenario), terminal.TerminalMonitor(shared.quiet)
-    counts = export(loaded, file, replace, shared.changes(loaded), monitor)
-    start = words.listing(f"{words.whole(count)} {name}" for name, count in counts.items())
-    terminal.say(f"SBML: {file}, starting from {start}", wrap=False)
+    priors = pairs("--prior", prior, "NAME=LOW:HIGH, as in --prior alpha=0.1:2")
+    options = {"horizon": horizon, "priors": priors, "counting": counting, "ess": ess}
+    earlier = question.earlier(data)
+    changes = shared.changes(question.model_of(model, earlier))
+    work = partial(lvsim.forecast, earlier or data, model, threads=shared.threads)
+    name = earlier.scenario.name if earlier else Path(data).stem or "counts"
+    carry_out("forecast", name, shared, partial(work, **options, **table.keywords(), **changes))

@@ -1,11 +1,12 @@
 """The options that commands share, declared once."""
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
@@ -21,6 +22,10 @@ def option(kind: str, help: str) -> Any:
     return typer.Option(metavar=kind, help=help)
 
 
+def flag(name: str, help: str) -> Any:
+    return typer.Option(name, help=help)
+
+
 def _setting(flag: str, kind: str, help: str) -> Any:
     """Values stay text here, so that the scenario's own checks explain a bad one."""
     return typer.Option(flag, metavar=kind, help=help, rich_help_panel=_SCENARIO)
@@ -30,22 +35,30 @@ def _output(flag: str, help: str, **more: Any) -> Any:
     return typer.Option(flag, help=help, rich_help_panel=_OUTPUT, **more)
 
 
-ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A built-in name, or a TOML or SBML file.")
-]
-NoLadder = Annotated[bool, typer.Option("--no-ladder", help="Simulate no other sizes.")]
+SCENARIO = typer.Argument(metavar="SCENARIO", help="A built-in name, or a TOML or SBML file.")
+ScenarioName = Annotated[str, SCENARIO]
+NoLadder = Annotated[bool, flag("--no-ladder", "Run no other sizes or starts, which is quicker.")]
+_ENGINES = "For the animals: auto, ssa, hybrid, master or splitting; in space patches or sites."
+Engine = Annotated[str | None, option("NAME", _ENGINES)]
+_VALUES = "1,2,5 or FROM:TO:COUNT or FROM:TO:COUNT:log."
+Vary = Annotated[list[str] | None, option("NAME=VALUES", _VALUES)]
 _SET = _setting("--set", "NAME=VALUE", "A parameter or a starting value. Repeatable.")
 _RUN_KEYS = ("t_end", "size", "runs", "seed", "points")
-_SOLVER_KEYS = ("method", "dt", "rtol", "atol")
-_METHOD = _setting("--method", "NAME", "euler, rk4, symplectic, rk23, rk45, dop853 or radau.")
+SOLVING = ("method", "dt", "rtol", "atol")
+_METHODS = (
+    "For the equations: euler, rk4, symplectic, rk23, rk45, dop853, radau; in space implicit."
+)
+_METHOD = _setting("--method", "NAME", _METHODS)
 
 
 @dataclass(frozen=True)
 class Shared:
     assignments: Annotated[list[str] | None, _SET] = None
     t_end: Annotated[str | None, _setting("--t-end", "TIME", "How long to run.")] = None
-    size: Annotated[str | None, _setting("--size", "N", "Animals in one model unit.")] = None
-    runs: Annotated[str | None, _setting("--runs", "N", "How many runs of individuals.")] = None
+    size: Annotated[
+        str | None, _setting("--size", "N", "Animals in one unit of the model, or of the counts.")
+    ] = None
+    runs: Annotated[str | None, _setting("--runs", "N", "How many runs of whole animals.")] = None
     seed: Annotated[str | None, _setting("--seed", "N", "Fixes the random numbers.")] = None
     points: Annotated[str | None, _setting("--points", "N", "How many output times.")] = None
     method: Annotated[str | None, _METHOD] = None
@@ -71,7 +84,7 @@ class Shared:
                     "--set alpha=0.5 --set prey=20."
                 )
             changes[".".join(scenario.locate(name))] = value
-        for table, keys in (("run", _RUN_KEYS), ("solver", _SOLVER_KEYS)):
+        for table, keys in (("run", _RUN_KEYS), ("solver", SOLVING)):
             for key in keys:
                 if (value := getattr(self, key)) is None:
                     continue
@@ -85,13 +98,21 @@ class Shared:
 def with_group(
     command: Callable[..., None], name: str, group: type, without: Collection[str] = ()
 ) -> Callable[..., None]:
-    """Show typer the fields of a dataclass as options, and hand the command one object, `name`."""
+    """Show typer the fields of a dataclass as options, and hand the command one object, `name`.
+
+    Those that it has no use for are left out of its help, and refused by name.
+    """
     own = [p for p in inspect.signature(command).parameters.values() if p.name != name]
-    added = [p for p in inspect.signature(group).parameters.values() if p.name not in without]
+    fields = inspect.signature(group).parameters
+    added = [_hidden(p) if p.name in without else p for p in fields.values()]
 
     @functools.wraps(command)
     def wrapper(**values: Any) -> None:
-        given = group(**{p.name: values.pop(p.name) for p in added})
+        for key in (key for key in without if values[key] != fields[key].default):
+            unused = "--" + key.removeprefix("as_").replace("_", "-")
+            fix = "Use --horizon." if key == "t_end" and "horizon" in values else "Leave it out."
+            raise InputError(f"{unused} does not apply to {command.__name__}. {fix}")
+        given = group(**{key: values.pop(key) for key in fields})
         command(**{name: given}, **values)
 
     wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
@@ -99,10 +120,13 @@ def with_group(
     return wrapper
 
 
-def with_shared(command: Callable[..., None], without: Collection[str] = ()) -> Callable[..., None]:
-    return with_group(command, "shared", Shared, without)
+def _hidden(field: inspect.Parameter) -> inspect.Parameter:
+    kind, declared = get_args(field.annotation)
+    (declared := copy.copy(declared)).hidden = True
+    return field.replace(annotation=Annotated[kind, declared])
 
 
-def with_options(without: Collection[str]) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """`with_shared`, for a command that has no use for some of the options."""
-    return functools.partial(with_shared, without=without)
+def with_shared(
+    without: Collection[str] = (),
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return functools.partial(with_group, name="shared", group=Shared, without=without)

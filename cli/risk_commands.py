@@ -8,28 +8,20 @@ import typer
 from lvsim.errors import ComputationError, InputError
 
 from . import running, terminal
-from .options import NoLadder, ScenarioName, Shared, option, with_options, with_shared
+from .options import Engine, NoLadder, ScenarioName, Shared, Vary, option, with_shared
 
-app = typer.Typer()
-_Engine = Annotated[str | None, option("NAME", "For individuals. Default: auto, at each point.")]
+_UNUSED = ("dt", "atol", "animate")
 _FOR = typer.Option("--for", metavar="NAME[=LOW:HIGH]", help="size, a parameter or a species.")
-_VARY = option("NAME=VALUES", "1,2,5 or FROM:TO:COUNT or FROM:TO:COUNT:log. Repeatable.")
 _PLUS_MINUS = option("PERCENT", "10 for every parameter, or alpha=5. Repeatable.")
 
 
-def _refuse_film(command: str, shared: Shared) -> None:
-    if shared.animate:
-        raise InputError(f"--animate does not apply: {command} has no film. Leave it out.")
-
-
-@app.command()
-@with_options(without=("points", "method", "dt", "rtol", "atol", "animate"))
+@with_shared(without=(*_UNUSED, "points"))
 def threshold(
     shared: Shared,
     scenario: ScenarioName = "atto-fox",
     target: Annotated[list[str] | None, _FOR] = None,
     risk: Annotated[str, typer.Option(metavar="P", help="The chance of a loss to allow.")] = "0.05",
-    engine: _Engine = None,
+    engine: Engine = None,
 ) -> None:
     """How many founders, how much harvest, or what size, for this risk?"""
     if target and len(target) > 1:
@@ -37,17 +29,18 @@ def threshold(
     running.study("threshold", scenario, shared, engine, for_=target and target[0], risk=risk)
 
 
-@app.command()
-@with_shared
+@with_shared(without=_UNUSED)
 def sweep(
     shared: Shared,
     scenario: ScenarioName = "atto-fox",
-    vary: Annotated[list[str] | None, _VARY] = None,
-    engine: _Engine = None,
+    vary: Vary = None,
+    engine: Engine = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Send the work to a Dask cluster.")] = None,
 ) -> None:
-    """Extinction risk over a grid. The same command goes on after an interruption."""
-    _refuse_film("sweep", shared)
+    """The risk over a grid, with one --vary for each name.
+
+    The same command goes on after an interruption.
+    """
     loaded, changes = running.changed(scenario, shared, engine)
     from lvsim.studies.sweep.study import Sweep
 
@@ -62,17 +55,15 @@ def sweep(
         )
 
 
-@app.command()
-@with_shared
+@with_shared(without=_UNUSED)
 def uncertainty(
     shared: Shared,
     scenario: ScenarioName = "atto-fox",
     plus_minus: Annotated[list[str] | None, _PLUS_MINUS] = None,
     levels: Annotated[int, typer.Option(metavar="N", help="Of membership, from 0 to 1.")] = 5,
-    engine: _Engine = None,
+    engine: Engine = None,
     no_ladder: NoLadder = False,
 ) -> None:
     """What uncertain parameters do to the answer."""
-    _refuse_film("uncertainty", shared)
     options = {"plus_minus": plus_minus or None, "levels": levels, "ladder": not no_ladder}
     running.study("uncertainty", scenario, shared, engine, **options)

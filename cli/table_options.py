@@ -15,10 +15,6 @@ def _reading(kind: str, help: str) -> Any:
     return typer.Option(metavar=kind, help=help, rich_help_panel="Read the table")
 
 
-DataName = Annotated[
-    str, typer.Argument(metavar="DATA", help="A CSV, text or xlsx file, or the example hare-lynx.")
-]
-ModelName = Annotated[str, option("NAME", "A built-in model, or a TOML or SBML file.")]
 _FIX = option("NAME[=VALUE]", "Hold a parameter or a start. Repeatable.")
 _COLUMN = _reading("SPECIES=COLUMN", "A name, a number from 1, or none. Repeatable.")
 _VALUES = _reading("COLUMN", "The counts, where rows name the species.")
