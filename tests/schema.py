@@ -1,6 +1,8 @@
 """The JSON Schema of summary.json, from the types in lvsim.results. As a script, writes it."""
 
+import inspect
 import json
+import re
 from functools import cache
 from pathlib import Path
 
@@ -14,6 +16,24 @@ PUBLISHED = Path(__file__).parents[1] / "docs" / "summary.schema.json"
 class _WithoutTitles(GenerateJsonSchema):
     def field_title_should_be_set(self, schema):
         return False
+
+    def typed_dict_schema(self, schema):
+        written = super().typed_dict_schema(schema)
+        for key, meaning in _meanings(schema["cls"]).items():
+            written["properties"][key]["description"] = meaning
+        return written
+
+
+@cache
+def _meanings(kind):
+    """The comments above or beside its keys, and its bases' keys."""
+    bases = [base for base in kind.__orig_bases__ if hasattr(base, "__orig_bases__")]
+    found = {key: meaning for base in bases for key, meaning in _meanings(base).items()}
+    keys = re.findall(r"((?:^ +#.*\n)*)^    (\w+): [^#\n]*(#.*)?", inspect.getsource(kind), re.M)
+    for above, key, beside in keys:
+        if words := (above + beside).replace("#", "").split():
+            found[key] = " ".join(words)
+    return found
 
 
 def generated():

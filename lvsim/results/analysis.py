@@ -10,11 +10,11 @@ from lvsim.results.enough import Tried
 class RestPoint(TypedDict):
     state: dict[str, float]
     kind: str
-    eigenvalues: list[list[float]]
+    eigenvalues: list[list[float]]  # each is [real, imaginary]
     jacobian: list[list[float]] | None
     dimension: int
-    reached: NotRequired[bool]
-    points: NotRequired[list[dict[str, float]]]
+    reached: NotRequired[bool]  # whether the start comes to rest here
+    points: NotRequired[list[dict[str, float]]]  # a few, on a line of equilibria
 
 
 class Swing(TypedDict):
@@ -25,7 +25,7 @@ class Swing(TypedDict):
 
 class Invader(TypedDict):
     species: list[str]
-    growth: float | None
+    growth: float | None  # per head, while rare
     outcome: str
     low: NotRequired[float]  # a 95% interval, where the growth is a mean over an irregular orbit
     high: NotRequired[float]
@@ -50,13 +50,14 @@ class Deepening(TypedDict):
 
 class LongRun(TypedDict):
     kind: str
-    species: dict[str, Swing] | None
-    state: dict[str, float | None] | None
-    absent: NotRequired[list[str]]
+    species: dict[str, Swing] | None  # the range of each, on a cycle
+    state: dict[str, float | None] | None  # the state of rest
+    absent: NotRequired[list[str]]  # the species that it lacks
     invaders: NotRequired[list[Invader]]
+    # from when it keeps within 1% of its rest; for a species that dies out, 1% of its peak
     t_settled: NotRequired[float | None]
-    lyapunov: NotRequired[Lyapunov]
-    trend: NotRequired[str]
+    lyapunov: NotRequired[Lyapunov]  # for an orbit that did not settle
+    trend: NotRequired[str]  # how a slow transient is changing
     deepening: NotRequired[Deepening]
 
 
@@ -86,7 +87,7 @@ class Bifurcation(TypedDict):
 class LooseEnd(TypedDict):
     """Where a branch was left. One of equilibria has no period."""
 
-    why: str
+    why: str  # it met a saddle, a cycle slows, the method lost it, or the budget ran out
     value: float
     period: float | None
     stable: bool
@@ -95,11 +96,11 @@ class LooseEnd(TypedDict):
 class RiskAlong(TypedDict):
     """The chance of a loss among whole animals, at some of the varied values."""
 
-    watch: dict[str, list[str]]
+    watch: dict[str, list[str]]  # the groups whose loss was counted
     approximate: bool
     undecided: int
     can_return: list[str]
-    too_costly: list[float]
+    too_costly: list[float]  # the values that were left out
     points: list[Tried]
 
 
@@ -116,8 +117,10 @@ class Stretch(TypedDict):
 class Varied(TypedDict):
     name: str
     values: list[float]
+    # where the number of equilibria changes with no bifurcation found
     count_changes: NotRequired[list[list[float]]]
     bifurcations: NotRequired[list[Bifurcation]]
+    # what the start does at the varied values, but for any at a bifurcation itself
     stretches: NotRequired[list[Stretch]]
     loose_ends: NotRequired[list[LooseEnd]]
     partial: NotRequired[bool]  # whether there were too many branches to follow
@@ -128,14 +131,14 @@ class Varied(TypedDict):
 class LastingWorld(TypedDict):
     """The world that was analysed, where the scenario's changes."""
 
-    calmed: list[str]
-    since: float | None
-    parameters: dict[str, float]
-    period: float | None
+    calmed: list[str]  # the chance that was left out
+    since: float | None  # the time of the last one-off change
+    parameters: dict[str, float]  # as that change left them
+    period: float | None  # of the forcing
 
 
 class OrbitRange(Swing):
-    t_min: float
+    t_min: float  # within the turn
     min_animals: float | None
     max_animals: float | None
 
@@ -145,19 +148,19 @@ class PeriodicOrbit(TypedDict):
     periods: int
     constant: bool
     stability: str
-    multipliers: list[list[float]]
-    state: dict[str, float | None]
+    multipliers: list[list[float]]  # each is [real, imaginary], for one whole turn
+    state: dict[str, float | None]  # as a period begins, after any action then
     species: dict[str, OrbitRange]
     absent: list[str]
-    invaders: list[Invader]
+    invaders: list[Invader]  # each absent lineage, with its mean growth
 
 
 class Periodic(TypedDict):
-    orbits: list[PeriodicOrbit]
-    followed: int
-    sensitive: bool
-    trends: dict[str, str]
-    conserved: int
+    orbits: list[PeriodicOrbit]  # the one that is reached comes first
+    followed: int  # the number of periods
+    sensitive: bool  # whether a start 1e-9 away came to differ by a tenth
+    trends: dict[str, str]  # the species that kept rising or falling
+    conserved: int  # the number of conserved totals
 
 
 RippleKind = Literal["turing", "wave", "ever finer", "unstable when mixed", "stable"]

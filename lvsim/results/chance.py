@@ -21,6 +21,8 @@ def require(holds: bool, rule: str, *evidence: object) -> None:
 
 
 class Probability(TypedDict):
+    """A chance with its 95% interval, or from master with its truncation bound."""
+
     probability: float
     low: float
     high: float

@@ -10,14 +10,16 @@ from lvsim.results.chance import Chance, Probability, require
 
 
 class Solved(TypedDict):
+    """How much of a size, a start or a parameter keeps the risk within a target."""
+
     name: str
-    value: float | None
-    low: float | None
+    value: float | None  # in the name's own units, or null
+    low: float | None  # with high, a 95% interval. Null where there is no bound
     high: float | None
-    precision: str
-    monotone: bool
-    settled: bool
-    early: NotRequired[bool]
+    precision: str  # about, at most, more than or unknown
+    monotone: bool  # false where a step toward the safe side was seen to raise the risk
+    settled: bool  # whether no count lies between the last failure and the value
+    early: NotRequired[bool]  # whether only losses before take-off were counted
     action: NotRequired[str]  # the founders are those that it adds, and not those of the start
 
 
@@ -29,12 +31,12 @@ class Tried(Probability):
 class Threshold(Solved):
     of: str
     risk: float
-    safe: str
-    at_value: Tried | None
-    best: Tried | None
-    range: list[float]
+    safe: str  # above or below
+    at_value: Tried | None  # the risk at the value
+    best: Tried | None  # the least risk seen
+    range: list[float]  # of the values that were tried
     is_log: bool
-    watch: dict[str, list[str]]
+    watch: dict[str, list[str]]  # the groups whose loss was counted
     runs: int
     seed: int | None
 

@@ -12,29 +12,32 @@ class Mark(TypedDict):
 
 
 class Fall(TypedDict, total=False):
+    # recovers, still falling, settles, never falls, rises, fades, reaches zero, awaited or absent;
+    # in space also ends low
     fate: str
+    # its lowest point once present. In space, its deepest fall from an earlier peak
     trough: Mark | None
-    rebound: Mark | None
+    rebound: Mark | None  # its highest point after the trough
 
 
 class Fortune(Fall, total=False):
-    later: Fall | None
+    later: Fall | None  # where the start is the lowest point: the same from the first peak on
     start: Mark
-    take_off: Mark | None
-    t_below: float | None
+    take_off: Mark | None  # the top of a rise to three times the start
+    t_below: float | None  # when it passes under its `below`
 
 
 class Curve(Fortune):
     """The extremes of a species or a group, and the fortune of one that is watched."""
 
-    min: float
+    min: float  # true extremes in model units, not the output grid's. In space, of the mean density
     log10_min: float | None
     t_min: float
     max: float
     t_max: float
     final: float
     log10_final: float | None
-    t_zero: NotRequired[float | None]
+    t_zero: NotRequired[float | None]  # when it really reached zero
     volume: NotRequired[float]
 
 
@@ -60,14 +63,16 @@ class WeatheredRuns(TypedDict):
 class Deterministic(TypedDict):
     engine: str
     method: str
+    # and watched groups. With a classroom method the extremes are its own, but fate and trough are
+    # accurate
     species: dict[str, Curve]
     dt: NotRequired[float | None]
     rtol: NotRequired[float | None]
     atol: NotRequired[float | None]
     steps: NotRequired[int]
-    error: NotRequired[MethodError | None]
-    accurate: NotRequired[dict[str, Curve]]
-    stop_reason: NotRequired[str]
+    error: NotRequired[MethodError | None]  # of a classroom method
+    accurate: NotRequired[dict[str, Curve]]  # the true extremes, beside a classroom method's
+    stop_reason: NotRequired[str]  # the equations stop early only on runaway growth
     t_stop: NotRequired[float]
     weather: NotRequired[WeatheredRuns]  # with it, `species` are those without any
     places: NotRequired[int]

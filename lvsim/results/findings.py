@@ -174,17 +174,19 @@ class Weather(TypedDict):
 class Story(TypedDict):
     """The findings as summary.json holds them."""
 
-    stories: list[str]
-    focus: str
-    watch: dict[str, list[str]]
-    extinction: Extinction
-    size: Solved | None
+    stories: list[str]  # the one that matters first
+    focus: str  # the group whose stories they are
+    watch: dict[str, list[str]]  # the groups of the loss that the verdict leads with
+    extinction: Extinction  # that loss
+    size: Solved | None  # what is enough against it
     founders: Solved | None
     survivors: Survivors | None
     community: Community | None
     approximate: bool
+    # the risk with no weather, of the weather alone, and at larger sizes
     weather: NotRequired[Weather | None]
-    without_actions: NotRequired[Counterpart | None]
+    without_actions: NotRequired[Counterpart | None]  # the risk with no planned action
+    # the groups whose troughs deepen for ever, so that no size lasts
     deepening: NotRequired[list[str]]
 
 

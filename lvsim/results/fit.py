@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 class Estimate(TypedDict):
     value: float
-    low: float | None
+    low: float | None  # with high, a 95% interval. An end with no bound is 0 or null
     high: float | None
     fixed: bool
 
@@ -18,10 +18,10 @@ class Quality(TypedDict):
     counts: int
     gaps: int
     zeros: int
-    scatter: float
+    scatter: float  # this and the next two are of the residuals
     explained: float
     autocorrelation: float
-    unit: NotRequired[float]
+    unit: NotRequired[float]  # the animals in one unit of its counts
 
 
 class FittedSeries(TypedDict):
@@ -33,20 +33,20 @@ class FittedSeries(TypedDict):
 
 
 class Fit(TypedDict):
-    rows: int
-    loss: float
+    rows: int  # that were used
+    loss: float  # the sum of squares
     parameters: dict[str, Estimate]
     initial: dict[str, Estimate]
     species: dict[str, Quality]
-    time_origin: float | str
-    time_unit: str | None
-    starts: int
-    starts_agreeing: int
-    poor: list[str]
+    time_origin: float | str  # the table's time at t = 0
+    time_unit: str | None  # for dates
+    starts: int  # the guesses that were tried
+    starts_agreeing: int  # those that reached this optimum
+    poor: list[str]  # this and the next two are behind the warnings, with could_be_chance
     undetermined: list[str]
     entangled: list[list[str]]
-    counting: NotRequired[Literal["lognormal", "normal", "poisson"]]
-    flat_loss: NotRequired[float]
+    counting: NotRequired[Literal["lognormal", "normal", "poisson"]]  # the kind of error
+    flat_loss: NotRequired[float]  # that of flat lines
     could_be_chance: NotRequired[bool]
-    series_column: NotRequired[str]
+    series_column: NotRequired[str]  # with several series, what marks them
     series: NotRequired[list[FittedSeries]]

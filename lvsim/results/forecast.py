@@ -26,9 +26,9 @@ class Belief(TypedDict):
     median: float
     low: float
     high: float
-    prior: list[float]
+    prior: list[float]  # its ends
     is_log: bool
-    bounded_by_prior: list[Literal["low", "high"]]
+    bounded_by_prior: list[Literal["low", "high"]]  # the ends that the posterior reaches
 
 
 class Series(TypedDict):
@@ -42,8 +42,8 @@ class Skill(TypedDict):
 
     counts: int
     error: float
-    naive_error: float
-    covered: float
+    naive_error: float  # of taking the count before
+    covered: float  # the share of counts in their 95% intervals
     autocorrelation: float
     standing: Literal["better", "unclear", "no better", "worse"]
 
@@ -58,30 +58,30 @@ class Posterior(TypedDict):
     draws: int
     tried: int
     parameters: dict[str, Belief]
-    scatter: dict[str, Belief]
+    scatter: dict[str, Belief]  # the counting's standard deviation, by species
     held: dict[str, float]
-    series: dict[str, Series]
+    series: dict[str, Series]  # by label. A plain table's is empty
     divider: str | None
     time_unit: str | None
     time_column: str | int
-    check: dict[str, Skill]
+    check: dict[str, Skill]  # by species
 
 
 class Solved(TypedDict):
     draws: int
-    lost: float
+    lost: float  # the share of draws in which the equations lose a group
     end: dict[str, Spread]
 
 
 class Forecast(TypedDict):
     horizon: float
-    series: str
+    series: str  # the one that the rest is about
     reused: bool
     actions: list[str]
-    today: dict[str, Spread]
+    today: dict[str, Spread]  # this and the next are in animals
     end: dict[str, Spread]
-    already: float
+    already: float  # the chance that the loss came before the last count
     is_lasting: bool
-    if_known: Spread | None
+    if_known: Spread | None  # of each draw's own risk
     equations: Solved | None
-    by_series: dict[str, Probability]
+    by_series: dict[str, Probability]  # each one's risk

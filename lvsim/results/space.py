@@ -9,14 +9,14 @@ from lvsim.results.findings import Counterpart, Weather
 
 @final
 class Front(TypedDict):
-    speed: float
-    predicted: float | None
+    speed: float  # measured in the equations
+    predicted: float | None  # by linear theory
     t_from: float
     t_to: float
 
 
 class RunsFront(TypedDict):
-    speed: float
+    speed: float  # the mean over the runs that have a front, with its 95% interval
     low: float | None
     high: float | None
     runs: int
@@ -31,7 +31,7 @@ class SizedFront(RunsFront):
 class BothFronts(TypedDict):
     equations: Front | None
     individuals: RunsFront | None
-    larger: NotRequired[list[SizedFront]]
+    larger: NotRequired[list[SizedFront]]  # among whole animals at larger sizes
 
 
 class Causes(TypedDict):
@@ -50,7 +50,7 @@ class Density(TypedDict):
 
 
 class Settling(TypedDict):
-    t_uniform: float | None
+    t_uniform: float | None  # this and the next are null where it was not reached by t_followed
     t_equilibrium: float | None
     t_followed: float
     final: dict[str, Density]
@@ -64,7 +64,7 @@ class Resolution(TypedDict, total=False):
 
 
 class Refinement(TypedDict):
-    order: float | None
+    order: float | None  # as observed
     levels: list[Resolution]
     method: NotRequired[str]
     cells: NotRequired[int]

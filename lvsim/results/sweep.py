@@ -75,12 +75,14 @@ class RiskMap(TypedDict):
     interval_kind: str
     lowest: Located | None
     highest: Located | None
+    # where the interval lies below 5%. Where releases undo losses, the counts go by lasting
     safe_points: int
-    misleading_points: int
-    hidden_points: int
-    dying_points: NotRequired[int]
+    misleading_points: int  # where it lies above 5%, though the equations survive
+    hidden_points: int  # those of the latter where even the trough is above one animal
+    dying_points: NotRequired[int]  # where the equations die out
     crossings: list[Crossing]
     theory_gap: float | None
+    # where size is varied: what is enough at each value of the other names
     sizes: NotRequired[list[SafeSize]]
     has_weather: NotRequired[bool]
     has_releases: NotRequired[bool]

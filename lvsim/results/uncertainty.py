@@ -14,7 +14,7 @@ Measure = Literal["safe_size", "trough", "period", "trajectories", "probability"
 class Range(TypedDict):
     min: float | None
     log10_min: float | None
-    at_min: dict[str, float]
+    at_min: dict[str, float]  # the parameters at that extreme
     max: float | None
     log10_max: float | None
     at_max: dict[str, float]
@@ -71,7 +71,7 @@ class LadderAt(LadderSizes):
 
 
 class SizesBasis(TypedDict):
-    sizes_basis: NotRequired[str | None]
+    sizes_basis: NotRequired[str | None]  # formula, formula and runs, runs or none
     ladders: dict[str, LadderAt | None] | None
 
 
