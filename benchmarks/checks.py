@@ -18,9 +18,10 @@ from lvsim.io import builtin
 RUNS = 400_000
 
 
-def model(initial, t_end, *events):
+def model(initial, t_end, *events, **parameters):
     table = {f"e{k}": {"change": change, "rate": rate} for k, (change, rate) in enumerate(events)}
-    return lvsim.load({"initial": initial, "events": table, "run": {"t_end": t_end}})
+    tables = {"parameters": parameters, "initial": initial, "events": table}
+    return lvsim.load(tables | {"run": {"t_end": t_end}})
 
 
 def classic(alpha, beta, delta, gamma, prey, predator, t_end):

@@ -23,6 +23,7 @@ from fitting import fitting, reading
 from harness import best_of, main, peak_megabytes, python, require
 from lattices import patches, sites
 from peers import peers, seasons
+from stiff import stiff
 
 import lvsim
 from lvsim.io import builtin
@@ -210,6 +211,7 @@ if __name__ == "__main__":
             single,
             threads,
             hybrid,
+            stiff,
             commands,
             exploring,
             equations,

@@ -18,6 +18,7 @@ import in_space
 import numpy as np
 import rare
 import sbml
+import stiff
 import verdicts
 from checks import RUNS, classic, closed_forms, coverage, each_other, model, vectorised
 from harness import main
@@ -168,6 +169,8 @@ if __name__ == "__main__":
     print()
     main(["case", "size", "hybrid", "judge", "largest difference"], [hybrid])
     print()
+    main(stiff.HEADER, [stiff.stiff_answers])
+    print()
     main(in_space.HEADER, [in_space.agreement, in_space.fronts])
     print()
     main(changing.HEADER, [changing.changing])
@@ -191,5 +194,5 @@ if __name__ == "__main__":
     failures += [
         k for each in (in_space, changing, rare, fitting, sbml, verdicts) for k in each.failures
     ]
-    failures += forecasting.failures
+    failures += forecasting.failures + stiff.failures
     sys.exit(f"Beyond the tolerance: {failures}" if failures else 0)

@@ -10,17 +10,20 @@ from typing import Any
 import numpy as np
 
 from lvsim.arrays import Ints, aligned_zeros
-from lvsim.compiler.codegen import CountWriter, as_tuple, linear_sums
+from lvsim.compiler.codegen import CountWriter
 from lvsim.compiler.kinetics import change_matrix, constant_rows, membership
 from lvsim.engines.contract import Cost, Engine, Outlook
 from lvsim.engines.hybrid import kernel
 from lvsim.engines.hybrid.cells import InCells, unsteady_pulse
+from lvsim.engines.hybrid.margins import headroom_source
 from lvsim.engines.hybrid.source import of_events
+from lvsim.engines.hybrid.stiff import SHORTEST, TURNOVER, blank_room
+from lvsim.engines.hybrid.stiffness import DEARER, MANY_STEPS, stride_pace
 from lvsim.engines.runs import conditions
 from lvsim.engines.runs.ensemble import Kernel, Request, plain_roster, private_table
 from lvsim.engines.runs.forecast import outlook_of
 from lvsim.engines.runs.herd import Counts
-from lvsim.engines.runs.ledger import HIGH, LOW, Ledger, is_quiet_source
+from lvsim.engines.runs.ledger import Ledger, is_quiet_source
 from lvsim.engines.runs.legs import SECONDS_A_LEG
 from lvsim.engines.runs.sampler import Sampler
 from lvsim.engines.world.timetable import timetable
@@ -45,8 +48,12 @@ class Hybrid(Sampler):
             rare = path.densities * size < kernel.ABUNDANT_ABOVE * jumps.max(axis=1)[:, None]
             jumping = (jumps.T @ rare) > 0
             turnover = np.where(rare, 0.0, jumps @ (path.rates * ~jumping) / path.densities)
-            pace = turnover.max(axis=0) / kernel.TURNOVER
-            pace += size * (path.rates * jumping).sum(axis=0)
+            pace = turnover.max(axis=0) / TURNOVER
+            hazard = size * (path.rates * jumping).sum(axis=0)
+            if path.integral(pace) > MANY_STEPS / 2 and (strides := stride_pace(scenario)):
+                striding = np.minimum(DEARER * (strides + 2 * hazard), pace)
+                pace = np.where(hazard * SHORTEST < pace, striding, pace)
+            pace += hazard
         effort = (0.5 + events / 10) * max(1.0, events / 60) ** 2  # as vectors outgrow registers
         seconds = 1.6e-7 * effort * (path.integral(pace) + 50 + 3 * (path.legs + path.pieces))
         seconds += SECONDS_A_LEG * path.legs
@@ -55,10 +62,13 @@ class Hybrid(Sampler):
 
     def bind(self, scenario: Scenario, request: Request) -> Kernel:
         (source, writer), changes = _source(scenario), change_matrix(scenario).T.copy()
+        is_stiff = stride_pace(scenario) > 0
+        source += f"SPECIES, STIFF = {len(scenario.species)}, {is_stiff}\n"
 
         def workspace(rows: int, constants: int) -> tuple[Any, ...]:
             words = private_table(4, len(changes), np.uint64)
-            return aligned_zeros(rows), aligned_zeros(constants), changes, words
+            room = blank_room(changes) if is_stiff else ()
+            return aligned_zeros(rows), aligned_zeros(constants), changes, words, room
 
         constants = partial(constant_rows, writer, size=scenario.run.size)
         roster, own = plain_roster(scenario), np.zeros(sum(changes.shape))
@@ -75,21 +85,6 @@ def _write_off(ledger: Ledger, which: Ints) -> None:
 
 
 def _source(scenario: Scenario) -> tuple[str, CountWriter]:
-    source = of_events(scenario, writer := CountWriter(scenario), _headroom(scenario))
+    source = of_events(scenario, writer := CountWriter(scenario), headroom_source(scenario))
     source += conditions.source(scenario, writer.constants)
     return source + is_quiet_source(membership(scenario), revivable(scenario, True)), writer
-
-
-def _headroom(scenario: Scenario) -> str:
-    """The time in which flowing events could carry a group with a `below` to LOW or HIGH."""
-    members, room = membership(scenario), "1e300"
-    groups, species = members.shape
-    counts = linear_sums(members, [f"state[{i}]" for i in range(species)])
-    turnovers = linear_sums(members, [f"a{i}" for i in range(species)])
-    for group in np.flatnonzero(np.array(list(scenario.fewest.values())) > 1):
-        low, high = (f"state[{species + kind * groups + group}]" for kind in (LOW, HIGH))
-        gap = f"lesser({counts[group]} - {low}, {high} - {counts[group]})"
-        gap = f"greater({gap}, 1.0 + 1e-9 * {counts[group]})"
-        room = f"lesser({room}, {gap} / {turnovers[group]})"
-    inputs = as_tuple([f"a{i}" for i in range(species)])
-    return f"def headroom(state, gross):\n    {inputs} = unpack(gross)\n    return {room}\n"
