@@ -26,7 +26,7 @@ validate: $(VENV)/.with-bench $(VENV)/.with-test
 	$(if $(ARGS),,$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow)
 	$(BIN)/python benchmarks/validate.py $(ARGS)
 
-gallery: $(VENV)/.with-test
+gallery: $(VENV)/.with-dev
 	$(BIN)/python benchmarks/gallery.py
 
 schema: $(VENV)/.with-test

@@ -38,3 +38,12 @@ def test_examples_run_and_links_lead_somewhere(page, cli, monkeypatch):
                 assert done.returncode == 0, done.stderr
                 if target:
                     Path(target.split()[0]).write_text(done.stdout, encoding="utf-8")
+
+
+def test_every_page_is_in_the_readme_and_every_anchor_is_a_heading():
+    assert all(f"(docs/{page.name})" in PAGES[0].read_text("utf-8") for page in PAGES[1:])
+    for page in PAGES:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", page.read_text("utf-8")):
+            text = (page.parent / (name or page.name)).read_text("utf-8").lower()
+            headings = (re.sub(r"[^\w -]", "", k) for k in re.findall(r"^#+ (.*)", text, re.M))
+            assert anchor in {k.replace(" ", "-") for k in headings}, (page.name, name, anchor)

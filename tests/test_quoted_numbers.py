@@ -2,6 +2,7 @@
 
 import math
 import re
+import tomllib
 from decimal import Decimal
 from pathlib import Path
 
@@ -75,6 +76,25 @@ def test_the_atto_fox_in_a_larger_world():
     assert abs(chance - 0.5) < sampling_error(0.5, 2000)
 
 
+def test_the_epidemic():
+    page = "docs/epidemic.md"
+    text = (ROOT / page).read_text(encoding="utf-8")
+    town = lvsim.load(tomllib.loads(text.split("```toml")[1].split("```")[0]))
+    seasons, steady = (
+        lvsim.compare(town, season=share, runs=1000, seed=1, ladder=False).summary
+        for share in (0.25, 0)
+    )
+    assert_quoted(page, "an epidemic every # years", lvsim.analyze(town).summary["period"])
+    assert_quoted(page, "through # infected", town.run.size * lowest(seasons, "virus"))
+    risk, less = (each["stochastic"]["extinction"] for each in (seasons, steady))
+    assert_quoted(page, "all # runs lose", 1000 * risk["probability"])
+    assert_quoted(page, "half of them by t = #,", risk["median_time"], error=0.02)
+    error = 100 * sampling_error(0.16, 1000)
+    assert_quoted(page, "only about #% of", 100 * less["probability"], error=error)
+    size = lvsim.threshold(town, "size", risk=0.5, runs=1000, seed=1).summary["threshold"]
+    assert_quoted(page, "about # people", size["value"], error=size["high"] - size["low"])
+
+
 def test_where_the_trough_formula_is_off():
     summary = lvsim.compare(
         "textbook", size=400, t_end=4, runs=20_000, seed=1, ladder=False
@@ -92,9 +112,9 @@ def test_the_built_in_scenarios():
     assert_quoted("docs/scenarios.md", "a town of # ", lvsim.load("fade-out").run.size)
     assert_quoted("docs/scenarios.md", "counts, at size # ", lvsim.load("hare-lynx").run.size)
     rabies = lowest(lvsim.simulate("rabies", "fd", t_end=8).summary, "rabies")
-    assert_quoted("docs/space.md", "a mean density of # |", rabies)
+    assert_quoted("docs/scenarios.md", "a mean density of # |", rabies)
     a, b = lvsim.load("invasion").parameters.values()
-    assert_quoted("docs/space.md", "(1 − b)) = # |", 2 * math.sqrt(a * (1 - b)))
+    assert_quoted("docs/scenarios.md", "(1 − b)) = # |", 2 * math.sqrt(a * (1 - b)))
 
 
 @pytest.mark.parametrize(
