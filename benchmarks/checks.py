@@ -137,7 +137,7 @@ def coverage():
 
 
 def vectorised():
-    """Every division of the event loop, in the machine code for each built-in model, is packed."""
+    """All arithmetic of a step, in the machine code for each built-in model, is packed."""
     register = {8: "zmm", 4: "ymm", 2: "xmm"}[cache.lane_count()]
     names, packed = builtin.names("models"), 0
     with tempfile.TemporaryDirectory() as empty, mock.patch.dict("os.environ", LVSIM_CACHE=empty):
@@ -156,6 +156,6 @@ def vectorised():
 
 
 def _is_packed(block, register):
-    """Whether this straight piece of code is a step: it ends in a test of all lanes at once."""
-    is_step = re.search(rf"divpd.*{register}", block) and re.search(r"kmov|kortest|movmskpd", block)
+    """Whether this straight piece of code is a step: it draws numbers and picks an event."""
+    is_step = all(re.search(rf"{op}.*{register}", block) for op in (r"psllq\s+\$17", "cmp.*pd"))
     return bool(is_step) and not re.search(r"(add|mul|div|sub)\d*sd|call", block)

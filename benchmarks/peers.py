@@ -11,6 +11,7 @@ import numpy as np
 from harness import best_of, python, require
 
 import lvsim
+from lvsim.compiler import cache
 from lvsim.io import scenario_file
 
 T_END, POINTS = 10, 101
@@ -163,8 +164,8 @@ def seasons():
 def peers():
     makers = {"rebop": by_rebop, "GillesPy2": by_gillespy, "libRoadRunner": by_roadrunner}
     for network, runs, peer_runs, target in (
-        (classic(100), 1000, 30, "≥ 12"),
-        (classic(1), 10_000, 2000, "≥ 25"),
+        (classic(100), 1000, 30, "≥ 16" if cache.lane_count() == 8 else "≥ 12"),
+        (classic(1), 10_000, 2000, "≥ 35"),
         (chain(), 2000, 60, "ahead"),
         (web(), 800, 50, "ahead"),
     ):

@@ -10,7 +10,14 @@ import numpy as np
 
 from lvsim import words
 from lvsim.arrays import Bools, Floats
-from lvsim.compiler.codegen import HELPERS, RAMP_WIDTH, CountWriter, RateWriter, as_tuple
+from lvsim.compiler.codegen import (
+    HELPERS,
+    PER_ANIMAL,
+    RAMP_WIDTH,
+    CountWriter,
+    RateWriter,
+    as_tuple,
+)
 from lvsim.errors import ComputationError, InputError
 from lvsim.model.rates.expression import ZERO, Name, Node, names
 from lvsim.model.scenario import Scenario
@@ -118,7 +125,8 @@ def constant_rows(writer: RateWriter, parameters: Mapping[str, Any], size: float
     count = max(map(len, own.values()), default=1)
     rows = np.tile(writer.values(first, size), (count, 1))
     if own and (slots := {n: k for n, k in writer.constants.items() if names(n) & own.keys()}):
-        rows[:, list(slots.values())] = evaluated(list(slots), parameters, count).T
+        known = {**parameters, PER_ANIMAL.name: 1 / size}
+        rows[:, list(slots.values())] = evaluated(list(slots), known, count).T
     return rows
 
 

@@ -108,6 +108,14 @@ def where(_context: Any, test: Any, yes: Any, no: Any) -> Any:
     return kind(test, yes, no), lower
 
 
+@intrinsic
+def filled(_context: Any, like: Any, number: Any) -> Any:
+    """The number in each of as many lanes."""
+    return like(like, number), lambda c, builder, _, args: _spread(
+        c, builder, args[1], number, like
+    )
+
+
 def _call(name: str, *kinds: Any) -> Any:
     """Call an LLVM intrinsic on whole vectors, or a C library function on each lane."""
     kind = _common(*kinds)

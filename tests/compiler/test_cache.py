@@ -87,7 +87,7 @@ def test_a_kernel_depends_on_the_modules_it_uses_and_on_no_others():
     used = set()
     cache._describe(cache._instantiate("draft", kernel, ""), used)
     assert {name.rpartition(".")[2] for name in used if name.startswith("lvsim.")} == {
-        *("jit", "lean", "lanes", "streams", "ledger", "pieces")
+        *("jit", "lean", "lanes", "streams", "ledger", "pieces", "trail")
     }
 
 

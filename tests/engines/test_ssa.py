@@ -8,11 +8,12 @@ import numba
 import numpy as np
 import pytest
 from scipy import stats
-from zoo import classic, ledger, model, z_score
+from zoo import classic, ledger, model, single, z_score
 
 import lvsim
 from lvsim.compiler import cache, streams
 from lvsim.compiler.kinetics import change_matrix, count_rates
+from lvsim.engines.ssa import kernel
 
 
 @numba.njit
@@ -30,18 +31,38 @@ def fast_logs(values):
 
 
 def twin(scenario, run):
-    """Gillespie's direct method, plainly, on the kernel's random numbers."""
-    uniforms = iter(draws(streams.key(scenario.run.seed), run, 20_000)[1])
+    """The kernel's steps, plainly: each has a wait of its own.
+
+    After a loss or a return, the rest of a block only sets the next pace.
+    """
+    uniforms = draws(streams.key(scenario.run.seed), run, 32_000)[1]
     rates_at, changes = count_rates(scenario), change_matrix(scenario)
     counts, now = np.array(list(scenario.initial.values())) * scenario.run.size, 0.0
-    lost = math.nan
-    while (sums := np.cumsum(rates_at(counts)))[-1] > 0:
-        now -= math.log(next(uniforms)) / sums[-1]
-        if now > scenario.run.t_end:
-            break
-        counts = counts + changes[:, np.searchsorted(sums, next(uniforms) * sums[-1], "right")]
-        lost = now if math.isnan(lost) and not counts.all() else lost
-    return counts, lost
+    lost, peaks, back, pace, spread = math.nan, counts, np.inf, 0.0, 0.0
+    for block in uniforms.reshape(-1, kernel.BLOCK, 2):
+        totals, fired, kept = [], 0, None
+        for pick, wait in block:
+            if not kept and math.isnan(lost):
+                peaks = np.maximum(peaks, counts)
+                if not counts.all():
+                    kept, lost = (counts, now), now
+                    back = np.where(counts, np.inf, np.maximum(1, peaks / 10))
+            elif not kept and (counts >= back).any():
+                kept, back = (counts, now), np.where(counts >= back, np.inf, back)
+            sums = np.cumsum(rates_at(counts))
+            totals.append(sums[-1])
+            rate = max(pace, sums[-1])
+            now -= math.log(wait) / rate if rate else -math.inf
+            if now > scenario.run.t_end and not kept:
+                return counts, lost
+            if pick * rate < sums[-1]:
+                counts = counts + changes[:, np.searchsorted(sums, pick * rate, "right")]
+                fired += 1
+        counts, now = kept or (counts, now)
+        seen = 2 - (totals[0] + totals[-1]) / max(totals) if 2 * fired >= kernel.BLOCK else 1
+        spread = min(1, max(kernel.MEMORY * spread, seen))
+        pace = totals[-1] * (kernel.MARGIN + kernel.HEADROOM * spread) * (spread < kernel.WIDEST)
+    raise AssertionError
 
 
 EVERY_FUNCTION = [
@@ -55,6 +76,7 @@ EVERY_FUNCTION = [
     "scenario",
     [
         classic(1, 0.15, 0.1, 1, 10, 10, t_end=4),
+        classic(0.1, 0.015, 0.01, 1, 10, 60, t_end=5),
         model({"x": 3, "y": 2}, EVERY_FUNCTION, 5).replace(size=4),
     ],
 )
@@ -63,6 +85,34 @@ def test_the_kernel_equals_its_plain_twin(scenario):
     finals, losses = zip(*(twin(scenario, run) for run in range(20)), strict=True)
     np.testing.assert_array_equal(record.final, finals)
     np.testing.assert_allclose(record.t_extinct, losses, rtol=1e-12)
+
+
+@pytest.mark.parametrize("start", [150, 5000])
+def test_outputs_within_a_block_have_the_exact_law(start):
+    """At the smaller count, blocks that keep to their pace alternate with those that do not."""
+    scenario, runs = single(start, 100 / start, death=1).replace(points=41), 40_000
+    counts = ledger(scenario, "ssa", runs, recorded=runs).counts[:, 1:, 0]
+
+    def score(death):
+        alive = np.exp(-death * np.linspace(0, 100 / start, 41)[1:])
+        variance = start * alive * (1 - alive)
+        means = (counts.mean(axis=0) - start * alive) / np.sqrt(variance / runs)
+        variances = (counts.var(axis=0) / variance - 1) / np.sqrt((2 + 1 / variance) / runs)
+        return np.abs([means, variances]).max()
+
+    assert score(1) < 4 < score(1.005)
+
+
+def test_a_loss_at_the_last_event_of_the_budget_is_seen():
+    scenario = single(kernel.BLOCK, 1e9, death=1).replace(max_events=kernel.BLOCK)
+    assert (ledger(scenario, "ssa", 5).t_extinct > 0).all()
+
+
+def test_a_negative_constant_is_a_fault_only_once_its_animals_are_there():
+    scenario = single(0, 50, birth=-1)
+    assert not ledger(scenario, "ssa", 5).final.any()
+    with pytest.raises(lvsim.ComputationError, match=r"'e1'.*negative.*x = 1 animals"):
+        ledger(scenario.replace(arrive=1), "ssa", 5)
 
 
 def test_the_logarithm_is_accurate_over_all_that_can_be_drawn():

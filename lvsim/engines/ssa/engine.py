@@ -4,28 +4,33 @@ The cost grows with the number of events, and so with size. The algorithm is in 
 writer.py writes the part that depends on the event list.
 """
 
+import math
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lvsim import words
+from lvsim.arrays import aligned_zeros
 from lvsim.compiler import cache
 from lvsim.compiler.kinetics import change_matrix, constant_rows
 from lvsim.engines.contract import Cost, Outlook
-from lvsim.engines.runs.ensemble import Kernel, Request, plain_roster, private_table
+from lvsim.engines.runs.ensemble import Kernel, Request, plain_roster
 from lvsim.engines.runs.forecast import outlook_of
 from lvsim.engines.runs.legs import SECONDS_A_LEG
 from lvsim.engines.runs.sampler import Sampler
 from lvsim.engines.ssa import kernel
-from lvsim.engines.ssa.kernel import CLOCK_ROWS
-from lvsim.engines.ssa.writer import source
+from lvsim.engines.ssa.trail import BLOCK, CLOCK_ROWS
+from lvsim.engines.ssa.writer import source, trail_rows
+from lvsim.engines.threads import thread_count
 from lvsim.engines.world.timetable import timetable
 from lvsim.model.population import whole_start
 from lvsim.model.scenario import Scenario
 from lvsim.model.tables.settings import USUAL_BUDGET
 
 MAX_COUNT = 2.0**53  # beyond this a double cannot count in ones
+PACED_FROM = 1000  # animals, among which nearly all blocks keep to their pace
+TEAMS = 4  # of lanes, in each thread
 
 
 class Gillespie(Sampler):
@@ -41,7 +46,8 @@ class Gillespie(Sampler):
         elif max(*whole_start(scenario).counts.values(), *outlook.peaks) > MAX_COUNT / 4:
             obstacle = f"exact runs count only up to {words.number(MAX_COUNT / 4, 2)} animals"
         drawback = "the population grows too large to follow one animal at a time"
-        seconds = 2e-9 * (0.5 + len(scenario.events) / 10) * (events + 100)
+        clock = 0.2 if outlook.peaks.sum() > PACED_FROM else 0.5
+        seconds = 2e-9 * (clock + len(scenario.events) / 10) * (events + 100)
         if scenario.is_timed:  # its windows and steps in doubt
             seconds = (
                 1.3 * seconds
@@ -54,12 +60,15 @@ class Gillespie(Sampler):
 
     def bind(self, scenario: Scenario, request: Request) -> Kernel:
         (code, writer), width = source(scenario, cache.lane_count()), cache.lane_count()
-        changes = change_matrix(scenario).T.copy()
+        changes, trail = change_matrix(scenario).T.copy(), (BLOCK + 1) * trail_rows(scenario)
+        teams = min(TEAMS, math.ceil(len(request.runs) / width / thread_count(request.threads)))
+
+        def table(rows: int, dtype: Any = float) -> Any:
+            return aligned_zeros(teams * rows * width, dtype).reshape(teams, rows, width)
 
         def workspace(rows: int, constants: int) -> tuple[Any, ...]:
-            tables = [private_table(n, width, float) for n in (rows, constants, len(CLOCK_ROWS))]
-            indices = private_table(4, width, np.uint64), private_table(2, width, np.int64)
-            return *tables, *indices, changes
+            tables = map(table, (rows, constants, CLOCK_ROWS, trail))
+            return *tables, table(4, np.uint64), table(2, np.int64), changes
 
         constants = partial(constant_rows, writer, size=scenario.run.size)
         parts = self.name, kernel, code, plain_roster(scenario), constants, workspace, width

@@ -19,9 +19,13 @@ def output_times(scenario: Scenario) -> Floats:
 
 def trajectories(species: Sequence[str], runs: Ints, times: Floats, values: Floats) -> pd.DataFrame:
     """`values` is indexed by run, time and species. Times after a run stopped get no row."""
-    run, point = np.nonzero(~np.isnan(values[:, :, 0]))
-    columns = dict(zip(species, values[run, point].T, strict=True))
-    return pd.DataFrame({"run": runs[run], "t": times[point], **columns})
+    kept = ~np.isnan(values[:, :, 0])
+    keys = {
+        "run": runs[: len(kept)].repeat(kept.sum(axis=1)),
+        "t": np.broadcast_to(times, kept.shape)[kept],
+    }
+    columns = {name: values[:, :, k][kept] for k, name in enumerate(species)}
+    return pd.DataFrame(keys | columns, copy=False)
 
 
 def one_trajectory(species: Sequence[str], times: Floats, values: Floats) -> pd.DataFrame:
