@@ -31,7 +31,7 @@ from lvsim.monitor import Monitor, checkpoint, interruptibly
 
 COMPILING = "Compiling, once for this model"
 _PREAMBLE = (
-    "from lvsim.compiler.jit import inline\n"
+    "from lvsim.compiler.jit import inline, routine\n"
     "from lvsim.compiler.lanes import greater, lesser, loader, pack, store, unchanging, unpack, "
     f"{', '.join(HELPERS)}\n"
 )

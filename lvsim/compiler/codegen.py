@@ -179,9 +179,9 @@ class RateWriter:
             terms.insert(0, self.constant(coefficient))
         result = reduce(lambda a, b: self.let(f"{a} * {b}"), terms)
         for divisor in filter(self.varies, below):
-            # 0/0 is zero where the divisor's species are absent.
+            # 0/0 is zero where the divisor's species are absent. Their test is first, to be shared.
             inside = sorted(self.index[name] for name in names(divisor) if name in self.index)
-            absent = " & ".join(f"({v} == 0.0)" for v in [result, *map(self.density, inside)])
+            absent = " & ".join(f"({v} == 0.0)" for v in [*map(self.density, inside), result])
             result = self.let(f"{result} / where({absent}, 1.0, {self.write(divisor)})")
         return self.let(f"{self.constant(coefficient)} * {result}") if scales_last else result
 

@@ -60,7 +60,7 @@ def inline(function: F) -> F:
 
 def routine(function: F) -> F:
     """A large part that is called from several places, and compiled once."""
-    return _jit(function, no_cpython_wrapper=True)
+    return _jit(function, forceinline=False, no_cpython_wrapper=True)
 
 
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:

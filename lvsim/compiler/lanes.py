@@ -20,6 +20,8 @@ from lvsim.compiler.jit import inline, intrinsic
 class Lanes(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any, width: int) -> None:
         self.dtype, self.width = dtype, width
+        # At every branch LLVM takes a vector apart, unless its length is a power of two.
+        self.room = 1 << (width - 1).bit_length()
         super().__init__(f"Lanes({dtype}, {width})")
 
 
@@ -34,7 +36,7 @@ _ELEMENTS = {
 @register_model(Lanes)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Lanes) -> None:
-        super().__init__(manager, kind, ir.VectorType(_ELEMENTS[kind.dtype], kind.width))
+        super().__init__(manager, kind, ir.VectorType(_ELEMENTS[kind.dtype], kind.room))
 
 
 def _common(*kinds: Any) -> Any:
@@ -52,7 +54,7 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, to: Any) -> Any:
         return context.cast(builder, value, kind, to)
     vector = context.get_value_type(to)(None)
     first = builder.insert_element(vector, context.cast(builder, value, kind, to.dtype), _i32(0))
-    return builder.shuffle_vector(first, vector, ir.VectorType(ir.IntType(32), to.width)(None))
+    return builder.shuffle_vector(first, vector, ir.VectorType(ir.IntType(32), to.room)(None))
 
 
 def _i32(value: int) -> Any:
@@ -131,7 +133,7 @@ def _call(name: str, *kinds: Any) -> Any:
         if not isinstance(kind, Lanes):
             return call(f"{name}.f64" if name.startswith("llvm.") else name, values)
         if name.startswith("llvm."):
-            return call(f"{name}.v{kind.width}f64", values)
+            return call(f"{name}.v{kind.room}f64", values)
         result = values[0]
         for lane in map(_i32, range(kind.width)):
             value = call(name, [builder.extract_element(vector, lane) for vector in values])
@@ -192,7 +194,7 @@ def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
     """Combine all lanes into one number, pairwise and always in the same order."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        level = [builder.extract_element(args[0], _i32(k)) for k in range(args[0].type.count)]
+        level = [builder.extract_element(args[0], _i32(k)) for k in range(signature.args[0].width)]
         while len(level) > 1:
             level = [*level[2:], combine(builder, level[0], level[1])]
         return level[0]
@@ -204,10 +206,14 @@ total = _reduction(lambda builder, a, b: builder.fadd(a, b))
 greatest = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
+def _bits(builder: Any, tests: Any, kind: Lanes) -> Any:
+    return builder.trunc(builder.bitcast(tests, ir.IntType(kind.room)), ir.IntType(kind.width))
+
+
 @intrinsic
 def any_lane(_context: Any, test: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(args[0], ir.IntType(test.width))
+        bits = _bits(builder, args[0], test)
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(test), lower
@@ -218,7 +224,7 @@ def lane_bits(_context: Any, test: Any) -> Any:
     """An integer with bit i set where the test holds in lane i."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(args[0], ir.IntType(test.width)), ir.IntType(64))
+        return builder.zext(_bits(builder, args[0], test), ir.IntType(64))
 
     return types.int64(test), lower
 
@@ -226,7 +232,14 @@ def lane_bits(_context: Any, test: Any) -> Any:
 def _address(context: Any, builder: Any, table: Any, args: Any, kind: Lanes, step: int) -> Any:
     data = context.make_array(table)(context, builder, args[0]).data
     first = builder.gep(data, [builder.mul(args[1], args[1].type(step or kind.width))])
-    return builder.bitcast(first, context.get_value_type(kind).as_pointer())
+    return builder.bitcast(first, ir.VectorType(_ELEMENTS[kind.dtype], kind.width).as_pointer())
+
+
+def _resized(builder: Any, vector: Any, count: int) -> Any:
+    """Cut short, or filled up with zeros."""
+    picks = [_i32(min(k, vector.type.count)) for k in range(count)]
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), count), picks)
+    return builder.shuffle_vector(vector, vector.type(None), mask)
 
 
 def loader(width: int, step: int = 0) -> Callable[..., Any]:
@@ -236,7 +249,8 @@ def loader(width: int, step: int = 0) -> Callable[..., Any]:
         kind = Lanes(table.dtype, width)
 
         def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.load(_address(context, builder, table, args, kind, step), align=8)
+            row = builder.load(_address(context, builder, table, args, kind, step), align=8)
+            return _resized(builder, row, kind.room)
 
         return kind(table, types.int64), lower
 
@@ -259,7 +273,8 @@ def unchanging(_context: Any, table: Any, index: Any) -> Any:
 def _storer(step: int) -> Callable[..., Any]:
     def store(_context: Any, table: Any, row: Any, values: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            builder.store(args[2], _address(context, builder, table, args, values, step), align=8)
+            address = _address(context, builder, table, args, values, step)
+            builder.store(_resized(builder, args[2], values.width), address, align=8)
             return context.get_dummy_value()
 
         return types.none(table, types.int64, values), lower

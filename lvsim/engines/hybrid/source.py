@@ -23,7 +23,8 @@ def of_events(scenario: Scenario, writer: CountWriter, *more: str) -> str:
         *more,
     ]
     source = f"load_species, load_events = loader({len(changes)}), loader({len(events)})\n"
-    source += "".join(f"@inline\n{function}" for function in functions)
+    kind = "routine" if len(events) > 30 else "inline"  # copies would outgrow the processor's cache
+    source += "".join(f"@{kind}\n{function}" for function in functions)
     return f"{source}TIMED = {scenario.is_timed}\n"
 
 
