@@ -178,6 +178,8 @@ def _toml_fix(line: str) -> str:
         return f"A decimal takes a point: {comma[1]}.{comma[2]}."
     if bare := re.search(r"=\s*\.(\d+)", line):
         return f"A decimal needs a digit before the point: 0.{bare[1]}."
+    if line.lstrip().startswith("```"):
+        return "Remove the lines of backticks, which belong to the page it was copied from."
     if re.search("[“”‘’]", line):
         return 'Use straight quotes (").'
     if re.search("[\u00a0\u202f\u200b]", line):

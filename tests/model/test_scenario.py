@@ -76,6 +76,7 @@ def test_an_unmarked_code_page_is_not_guessed():
         ("format = 1", "seed = 1", r"belongs in the \[run\]"),
         ("lotka-volterra", "lotka-voltera", "Did you mean 'lotka-volterra'"),
         ("[run]", "[events]\n[run]", "Remove one"),
+        ("[run]", "```\n[run]", "Remove the lines of backticks"),
         ("[run]", '[watch]\nall = ["pray"]\n[run]', "Did you mean 'prey'"),
     ],
 )
