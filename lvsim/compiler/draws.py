@@ -7,7 +7,7 @@ import numpy as np
 from lvsim.arrays import Floats, aligned_zeros
 from lvsim.compiler.jit import inline
 from lvsim.compiler.lanes import loader, store
-from lvsim.compiler.streams import exponential, substream, uniform
+from lvsim.compiler.streams import exponential, put_away, substream, uniform
 
 WIDTH, BATCH = 8, 256  # the same on every processor, and so are the numbers
 _load = loader(WIDTH)
@@ -42,5 +42,4 @@ def refill(draws: Draws) -> None:
     for row in range(draws.picks.size // WIDTH):
         pick, random = uniform(random)
         store(draws.picks, row, pick)
-    for k in range(4):
-        store(words, k, random[k])
+    put_away(words, random)

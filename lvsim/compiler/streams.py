@@ -10,7 +10,7 @@ import numpy as np
 from numpy import uint64
 
 from lvsim.compiler.jit import inline
-from lvsim.compiler.lanes import as_bits, as_float, multiply_add, sqrt
+from lvsim.compiler.lanes import as_bits, as_float, multiply_add, sqrt, store
 
 _ONE = uint64(0x3FF0000000000000)
 _ROOT_HALF = uint64(0x3FE6A09E667F3BCD)
@@ -54,6 +54,15 @@ def stream(words: Any, run: int) -> Any:
 def substream(words: Any, run: int, branch: int) -> Any:
     """One of further streams for a run, for kernels that draw many numbers at once."""
     return stream(stream(words, run), branch + 1)
+
+
+@inline
+def put_away(words: Any, state: Any) -> None:
+    """Keep lanes of streams in the four rows of a table."""
+    store(words, 0, state[0])
+    store(words, 1, state[1])
+    store(words, 2, state[2])
+    store(words, 3, state[3])
 
 
 @inline

@@ -34,7 +34,7 @@ from lvsim.compiler.lanes import (
     store,
     where,
 )
-from lvsim.compiler.streams import fast_log, stream, uniform
+from lvsim.compiler.streams import fast_log, put_away, stream, uniform
 from lvsim.engines.runs import ledger as book
 from lvsim.engines.runs.ledger import Job, Ledger
 from lvsim.engines.ssa.trail import (
@@ -78,8 +78,7 @@ def take_step(state: Any, c: Floats, clock: Floats, words: Any, trail: Floats, a
     load, after = model.load, at + model.ROWS
     pick, random = uniform((load(words, 0), load(words, 1), load(words, 2), load(words, 3)))
     wait, random = uniform(random)
-    for word in range(4):
-        store(words, word, random[word])
+    put_away(words, random)
     store(trail, after + MARK, load(trail, at + MARK) * wait)
     state, total, lowest, target = model.step(state, c, pick, load(clock, PACE))
     model.store_state(trail, after + STATE, state)
