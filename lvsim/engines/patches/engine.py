@@ -33,8 +33,8 @@ class Patches(CellSampler):
         ceiling = min(path.ceiling, 2 * MAX_ANIMALS)
         occupied = min(len(start.grid.zones), 1 + path.peaks.sum())
         effort = (0.7 + len(scenario.events) / 20) * cache_misses(occupied)
-        effort *= 1 + 0.6 * scenario.is_timed
-        seconds = 6e-8 * effort * (path.events + occupied * (1 + path.pieces))
+        effort *= 1 + 0.8 * scenario.is_timed
+        seconds = 4e-8 * effort * (path.events + occupied * (1 + path.pieces))
         seconds += between_legs(scenario, path.legs, start.densities.size)
         most = max(start.totals.counts.values())
         obstacle = f"it counts up to {MAX_ANIMALS:.2g} animals, and there are {most:.3g}"
@@ -55,11 +55,12 @@ class Patches(CellSampler):
                 state=state,
                 constants=constants,
                 counts=aligned_zeros(cells * species).reshape(cells, species),
+                rates=aligned_zeros(cells),
                 labels=aligned_zeros(2 * cells, np.uint32).reshape(cells, 2),
                 piles=blank_piles(cells, PILES + 3),
                 listed=aligned_zeros(cells * scenario.is_timed, np.uint32),
                 sums=aligned_zeros(PILES + 2),
-                marks=aligned_zeros(3, np.int64),
+                marks=aligned_zeros(4, np.int64),
                 draws=blank_draws(3),
             )
             blank.labels[:, KIND] = kinds
@@ -67,7 +68,7 @@ class Patches(CellSampler):
             return blank
 
         writer = _Writer(scenario)
-        return Program(kernel, _source(scenario, writer), writer, work, 16 + 8 * species)
+        return Program(kernel, _source(scenario, writer), writer, work, 24 + 8 * species)
 
 
 ENGINE = Patches()
@@ -83,9 +84,10 @@ class _Writer(CountWriter):
 
 
 def _source(scenario: Scenario, writer: _Writer) -> str:
-    """`weigh` gives a cell's rate, and `choose` the channel that a target falls in, if any.
+    """`weigh` gives a cell's rate, and `leaver` the species that a target makes leave, if any.
 
-    With time in the rates, the one goes by their upper bounds and the other by their true values.
+    Beyond those, `choose` gives the channel that it falls in, if any. With time in the rates,
+    `weigh` goes by their upper bounds and `choose` by their true values.
     """
     species, events = range(len(scenario.species)), list(scenario.events.values())
     windows, counts = Windows(writer, events), [f"n{i} = counts[cell, {i}]" for i in species]
@@ -99,9 +101,16 @@ def _source(scenario: Scenario, writer: _Writer) -> str:
     writer.restart()
     writer.lines += counts
     sums, lowest = _channels(scenario, writer, list(map(writer.event_rate, events)))
-    counting = [f"channel += int(target >= {partial})" for partial in sums]
+    counting = [f"channel += int(target >= {partial})" for partial in sums[len(species) :]]
+    counting.append(f"channel += SPECIES * int(channel >= {len(events)})")
     choice = "channel = 0", *counting, f"return channel, {lowest} >= 0.0 and {sums[-1]} >= 0.0"
     choose = writer.function("choose(counts, cell, c, kind, target, t)", *choice)
+    writer.restart()
+    writer.lines += counts
+    leavers = " + ".join(f"int(target >= {partial})" for partial in _leaving(scenario, writer))
+    choose += "@inline\n" + writer.function(
+        "leaver(counts, cell, c, kind, target)", f"return {leavers}"
+    )
     writer.form = "c[{}]"
     return (
         f"CHANNELS = {len(sums)}\n@inline\n{weigh}@inline\n{choose}"
@@ -110,15 +119,18 @@ def _source(scenario: Scenario, writer: _Writer) -> str:
     )
 
 
-def _channels(scenario: Scenario, writer: _Writer, rates: list[str]) -> tuple[list[str], str]:
-    """The running sums of a cell's events, leaving and arriving, and the lowest of the rates."""
+def _leaving(scenario: Scenario, writer: _Writer) -> list[str]:
     species = range(len(scenario.species))
-    sums, lowest = writer.running_sums(rates)
-    sums = [writer.let(f"c[kind, 0] * {partial}") for partial in sums]
-    crossing = [f"n{i} * c[kind, {1 + i}]" for i in species]
-    crossing += [f"c[kind, {1 + len(species) + i}]" for i in species if _has_inflow(scenario)]
-    for rate in crossing:
-        sums.append(writer.let(f"{sums[-1]} + {rate}"))
+    return writer.running_sums([writer.let(f"n{i} * c[kind, {1 + i}]") for i in species])[0]
+
+
+def _channels(scenario: Scenario, writer: _Writer, rates: list[str]) -> tuple[list[str], str]:
+    """The running sums of a cell's leaving, events and arriving, and the lowest of the rates."""
+    species, leaving = len(scenario.species), _leaving(scenario, writer)
+    events, lowest = writer.running_sums(rates)
+    sums = leaving + [writer.let(f"{leaving[-1]} + c[kind, 0] * {partial}") for partial in events]
+    for i in range(species * _has_inflow(scenario)):
+        sums.append(writer.let(f"{sums[-1]} + c[kind, {1 + species + i}]"))
     return sums, lowest
 
 

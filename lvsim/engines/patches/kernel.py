@@ -1,6 +1,6 @@
 """Exact events in cells and hops between them, by composition and rejection.
 
-Each cell lies in the pile of the power of two just above its total rate. A try takes a pile by the
+Each cell lies in the pile of a power of two somewhat above its rate. A try takes a pile by the
 sum of these bounds, and any cell in it. The cell's events then share the bound out, and what is
 left over changes nothing but the time. The cost of an event thus does not depend on the number of
 cells. After the last pile with a rate come one of idle cells with animals, and one of empty cells,
@@ -33,9 +33,10 @@ TIMED = CONDITIONS = False  # as the model says
 PILES = 2046  # one for each exponent of a double, the largest first
 EMPTY, IDLE = 0, 1  # in place of a cell's pile; no rate is as large as these piles' bounds
 KIND, PILE = range(2)
-FIRST, LAST, FAULT = range(3)
+FIRST, LAST, FAULT, AHEAD = range(4)
 FOR_CELL, FOR_CHANNEL, FOR_DIRECTION = range(3)  # of a try's draws
 CHECK_EVERY = 2.0**16
+SLACK = 0.4  # a cell keeps its pile down to this share of the bound, and so seldom moves
 TRIES_A_CELL = 64  # at most, in one window: the counts may outgrow it
 
 
@@ -43,11 +44,13 @@ class Work(NamedTuple):
     state: Floats
     constants: Floats  # by kind: the size, each species' leaving and inflow, then the model's
     counts: Floats  # by cell
+    rates: Floats  # by cell
     labels: Any  # by cell: KIND and PILE
     piles: Piles
     listed: Any  # the cells that a new window weighs again, which shuffles the piles
     sums: Floats  # the rate of tries before each pile
-    marks: Ints  # the FIRST and LAST pile that have had a rate, and any cell with a FAULT
+    marks: Ints  # the FIRST and LAST pile that have had a rate, any cell with a FAULT,
+    # and the try that has been aimed AHEAD, until the piles change
     draws: Draws
 
 
@@ -66,7 +69,7 @@ def refile(work: Work, cell: Any, pile: Any) -> None:
             bounds[opened] = idle
         bounds[pile + 2], marks[LAST], last = empty, pile, pile
     marks[FIRST] = lesser(marks[FIRST], pile if pile > IDLE else PILES)
-    work.labels[cell, PILE] = pile
+    work.labels[cell, PILE], marks[AHEAD] = pile, -1
     after = pile if pile > IDLE else last + 2 - pile
     move(work.piles, cell, before if before > IDLE else last + 2 - before, after)
     total = 0.0
@@ -79,6 +82,9 @@ def refile(work: Work, cell: Any, pile: Any) -> None:
 @inline
 def reweigh(land: Land, work: Work, cell: Any) -> None:
     rate, lowest, animals = model.weigh(work.counts, cell, work.constants, work.labels[cell, KIND])
+    limit, work.rates[cell] = bound(work.labels[cell, PILE]), rate
+    if lowest >= 0.0 and SLACK * limit < rate < lesser(limit, MAX_RATE):
+        return
     pile: Any = PILES - int64(as_bits(rate) >> uint64(52))
     if not (lowest >= 0.0 and 0.0 < rate <= MAX_RATE):
         pile = IDLE if animals > 0.0 or (TIMED and land.may_arise) else EMPTY
@@ -124,35 +130,45 @@ def open_window(job: Job, land: Land, work: Work, now: float, length: float, hor
 
 
 @inline
-def attempt(land: Land, work: Work, k: Any, now: float) -> float:
-    """One try. The channels are the events, then each species' leaving, then its arriving."""
+def aim(work: Work, k: Any) -> Any:
+    """A try's cell, and where in its bound the try falls."""
     picks = work.draws.picks
     first, last, bounds = uint64(work.marks[FIRST]), uint64(work.marks[LAST]), work.piles.bounds
     target, pile = picks[FOR_CELL, k] * work.sums[last + uint64(1)], first
-    for each in range(first, last):
-        pile += uint64(target >= work.sums[each + uint64(1)])
-    position = bounds[pile] + int64((target - work.sums[pile]) / bound(pile))
+    while first < last:
+        first += uint64(1)
+        pile += uint64(target >= work.sums[first])
+    per_bound = as_float((pile - uint64(1)) << uint64(52))
+    position = bounds[pile] + int64((target - work.sums[pile]) * per_bound)
     cell = uint64(work.piles.order[uint64(lesser(position, bounds[pile + uint64(1)] - 1))])
-    kind, pick = work.labels[cell, KIND], picks[FOR_CHANNEL, k]
-    channel, is_sound = model.choose(
-        work.counts, cell, work.constants, kind, pick * bound(pile), now
-    )
-    if TIMED and not is_sound:
-        work.marks[FAULT] = cell
+    return cell, work.labels[cell, KIND], picks[FOR_CHANNEL, k] * bound(pile)
+
+
+@inline
+def attempt(land: Land, work: Work, aimed: Any, k: Any, now: float) -> float:
+    """One try. The channels are the events, then each species' leaving, then its arriving."""
+    (cell, kind, target), picks = aimed, work.draws.picks
+    if not TIMED and target >= work.rates[cell]:
         return 0.0
-    if channel == model.CHANNELS:
-        return 0.0
-    while True:  # twice for a hop: out of one cell, and into the next
-        change(land, work, cell, uint64(channel))
-        species = uint64(channel - model.EVENTS)
-        if species >= uint64(model.SPECIES):
-            return 1.0
+    species, step = uint64(model.leaver(work.counts, cell, work.constants, kind, target)), 0
+    is_hop = species < uint64(model.SPECIES)
+    if TIMED or not is_hop:  # with time in the rates, every try is a look at them
+        channel, is_sound = model.choose(work.counts, cell, work.constants, kind, target, now)
+        if TIMED and not is_sound:
+            work.marks[FAULT] = cell
+            return 0.0
+        if channel == model.CHANNELS:
+            return 0.0
+    if is_hop:
         direction = uint64(0)
         for way in range(3):
             direction += uint64(picks[FOR_DIRECTION, k] >= land.shares[kind, species, way])
-        if land.steps[kind, direction] == 0:
+        channel, step = model.EVENTS + int64(species), land.steps[kind, direction]
+    while True:  # twice for a hop: out of one cell, and into the next
+        change(land, work, cell, uint64(channel))
+        if step == 0:
             return 1.0
-        cell, channel = uint64(int64(cell) + land.steps[kind, direction]), channel + model.SPECIES
+        cell, channel, step = uint64(int64(cell) + step), channel + model.SPECIES, 0
 
 
 @inline
@@ -189,6 +205,7 @@ def follow(job: Job, ledger: Ledger, land: Land, work: Work, slot: int) -> Any:
     is_lost, reason = ledger.t_extinct[slot] >= 0.0, book.RUNNING
     horizon = book.horizon(job, slot)
     window, length, tries = now, horizon - now, 0
+    ahead, work.marks[AHEAD] = (uint64(0), work.labels[0, KIND], 0.0), -1
     while True:
         if TIMED and (now >= window or tries <= 0) and work.marks[FAULT] < 0:
             if is_set(job.halt):
@@ -226,7 +243,11 @@ def follow(job: Job, ledger: Ledger, land: Land, work: Work, slot: int) -> Any:
                 if events >= job.budget or is_set(job.halt):
                     return book.BUDGET, last, events
                 checkpoint, ledger.t_stop[slot] = lesser(events + CHECK_EVERY, job.budget), last
-        fires, k = attempt(land, work, k, now), (k + uint64(1)) % uint64(BATCH)
+        # The next try is aimed first, so that this one's mispredicted branches do not hold it up.
+        aimed = ahead if work.marks[AHEAD] == int64(k) else aim(work, k)
+        after, work.marks[AHEAD] = (k + uint64(1)) % uint64(BATCH), int64(k) + 1
+        ahead = aim(work, after)
+        fires, k = attempt(land, work, aimed, k, now), after
         last, events, tries = greater(last, fires * now), events + fires, tries - 1
 
 
