@@ -66,7 +66,7 @@ def patches():
     own, theirs = runs["final(prey)"], 1e9 * theirs / runs["events"].mean()
     require(abs(own.mean() - prey.mean()) < 4 * own.std() / 2, "rebop found another mean")
     ratio = f"{theirs / mine:.0f} times faster"
-    yield "`patches` on 16²", f"{mine:.0f} ns an event", f"rebop {theirs:,.0f} ns", ratio, "≥ 50"
+    yield "`patches` on 16²", f"{mine:.0f} ns an event", f"rebop {theirs:,.0f} ns", ratio, "≥ 200"
     large = each_event(classic_grid(256))[0]
     ratio = f"{large / mine:.2f} times as long"
     yield "`patches` on 256²", f"{large:.0f} ns an event", "on 16²", ratio, "≤ 3"
@@ -102,7 +102,7 @@ def sites():
     random_attempts(4, 0.3, 0.3, 1.0, 1.0, 0.2, 1.0, generator)
     base = lvsim.load("lattice-coexistence").replace(shape=256, points=2, seed=1)
     for label, shares, rates, t_end, target in (
-        ("coexisting", (0.3, 0.3), (1.0, 1.0, 0.2), 300.0, "≥ 2"),
+        ("coexisting", (0.3, 0.3), (1.0, 1.0, 0.2), 300.0, "≥ 6"),
         ("nearly empty", (0.0, 0.005), (1.0, 1.0, 0.005), 300.0, "far ahead"),
     ):
         names = ("prey", "predator", "sigma", "lambda", "mu")

@@ -6,11 +6,11 @@ import numpy as np
 
 from lvsim.arrays import Floats, aligned_zeros
 from lvsim.compiler.jit import inline
-from lvsim.compiler.lanes import loader, store
-from lvsim.compiler.streams import exponential, put_away, substream, uniform
+from lvsim.compiler.lanes import as_float, filled, loader, store, total
+from lvsim.compiler.streams import fast_log, put_away, substream, uniform
 
 WIDTH, BATCH = 8, 256  # the same on every processor, and so are the numbers
-_load = loader(WIDTH)
+load = loader(WIDTH)
 
 
 class Draws(NamedTuple):
@@ -33,13 +33,29 @@ def begin(draws: Draws, key: Any, run: int) -> None:
 
 
 @inline
-def refill(draws: Draws) -> None:
+def refill_lazily(draws: Draws) -> float:
+    """Returns the sum of the waits. Each is still a uniform number, until `take_logs`."""
     words = draws.words
-    random = _load(words, 0), _load(words, 1), _load(words, 2), _load(words, 3)
+    random = load(words, 0), load(words, 1), load(words, 2), load(words, 3)
+    product = filled(as_float(random[0]), 1.0)
     for row in range(BATCH // WIDTH):
-        wait, random = exponential(random)
+        wait, random = uniform(random)
         store(draws.waits, row, wait)
+        product = product * wait
     for row in range(draws.picks.size // WIDTH):
         pick, random = uniform(random)
         store(draws.picks, row, pick)
     put_away(words, random)
+    return float(-total(fast_log(product)))
+
+
+@inline
+def take_logs(draws: Draws) -> None:
+    for row in range(BATCH // WIDTH):
+        store(draws.waits, row, -fast_log(load(draws.waits, row)))
+
+
+@inline
+def refill(draws: Draws) -> None:
+    refill_lazily(draws)
+    take_logs(draws)

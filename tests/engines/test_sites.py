@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
-from zoo import ledger, z_score
+from zoo import fates, ledger, z_score
 
 import lvsim
 from lvsim.engines import catalog
@@ -108,6 +108,16 @@ def test_threads_points_and_other_runs_change_no_run(seed, shape):
     few = ledger(scenario.replace(points=41), "sites", [9, 4], True, 2, threads=1)
     np.testing.assert_array_equal(many.counts[[9, 4]], few.counts[:, ::10])
     np.testing.assert_array_equal(many.t_extinct[[9, 4]], few.t_extinct)
+
+
+def test_batches_that_are_rushed_are_those_taken_try_by_try():
+    scenario = LATTICE.replace(shape=[50, 70], t_end=40, points=5, **{"lambda": 0.2})
+    rushed, watched = (
+        ledger(scenario.replace(points=points), "sites", 4, recorded=4) for points in (5, 4001)
+    )
+    np.testing.assert_array_equal(rushed.counts, watched.counts[:, ::1000])
+    np.testing.assert_array_equal(fates(rushed), fates(watched))
+    assert (ledger(scenario.replace(max_events=3000), "sites", 4).events == 3000).all()
 
 
 @pytest.mark.parametrize(

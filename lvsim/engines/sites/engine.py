@@ -64,7 +64,9 @@ class OnSites(LatticeSampler):
         rates *= [np.min([shares[k] for k in rule.before], axis=0) for rule in sites.rules.values()]
         during = np.full(len(forecast.times), not forecast.lost_at_start)
         tries = count * forecast.integral(np.sum(rates, axis=0), during)
-        seconds = (2e-8 * tries + 1e-8 * count) * cache_misses(count)
+        is_rushed = forecast.densities.min(axis=0).mean() > max(0.05, 1000 / count)
+        each = 1e-8 if is_rushed and not scenario.is_timed else 2e-8
+        seconds = (each * tries + 1e-8 * count) * cache_misses(count)
         seconds *= 1 + 0.6 * scenario.is_timed
         seconds += 1e-6 * forecast.pieces + between_legs(scenario, forecast.legs, count)
         return Cost(seconds, tries, math.inf, forecast.densities.max(axis=1) * count)
@@ -90,7 +92,8 @@ class OnSites(LatticeSampler):
                 counts=aligned_zeros(species + 1),
                 sums=aligned_zeros(len(sites.rules)),
                 draws=blank_draws(2 + scenario.is_timed),
-                pairs=aligned_zeros(2 * BATCH, np.uint32).reshape(2, BATCH),
+                pairs=aligned_zeros(2 * BATCH, np.uint64),
+                fired=aligned_zeros(BATCH, np.uint8),
             )
             return lattice, work
 
@@ -166,17 +169,17 @@ def _lattice(scenario: Scenario, sites: Sites, request: Request) -> Lattice:
     ends = [(rule.before[0], rule.before[-1], rule.to[0], rule.to[-1]) for rule in listed]
     rules = np.array([[names.index(name) for name in each] for each in ends])
     states, choices = len(names), np.bincount(rules[:, FROM]).max()
-    changes, chosen = np.zeros((states, choices + 1, states - 1)), np.full((states, choices), -1)
+    changes, chosen = np.zeros((len(rules) + 1, states - 1)), np.full((states, choices), -1)
     own, _, beside = np.indices((states, choices + 1, states), np.int32)
     outcomes = own | beside << 8
     for k, (rule, (state, partner, to, partner_to)) in enumerate(zip(listed, rules, strict=True)):
         choice = int((rules[:k, FROM] == state).sum())
         chosen[state, choice] = k
-        changes[state, choice] = [rule.change.get(name, 0) for name in scenario.species]
+        changes[k + 1] = [rule.change.get(name, 0) for name in scenario.species]
         if len(rule.to) == 1:
-            outcomes[state, choice] = to | beside[state, choice] << 8 | 1 << 16
+            outcomes[state, choice] = to | beside[state, choice] << 8 | k + 1 << 16
         else:
-            outcomes[state, choice, partner] = to | partner_to << 8 | 1 << 16
+            outcomes[state, choice, partner] = to | partner_to << 8 | k + 1 << 16
     pictures, frame_at = request.pictures()
     rows, columns = (1, *sites.shape)[-2:]
     return Lattice(

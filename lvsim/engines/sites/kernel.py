@@ -4,6 +4,7 @@ There are two exact ways to try, and a run moves between them as its lattice fil
 A blind try takes any site, and looks its outcome up with no branch to mispredict. An aimed try
 takes a site from the pile of the rarer state of a rule's pair, which gives each neighbouring pair
 the same rate. It is slower, but a nearly empty or nearly full lattice needs very few.
+Far from any loss or output, a batch of blind tries needs neither tests nor each try's time.
 
 Where rates depend on the time, tries go by bounds on them that hold over a window of time, and are
 then kept with the chance that the true rate gives.
@@ -11,13 +12,13 @@ then kept with the chance that the true rate gives.
 
 from typing import Any, NamedTuple
 
-from numpy import int64, uint64
+from numpy import int16, int64, uint8, uint64
 
 from lvsim.arrays import Floats, Ints
-from lvsim.compiler.draws import BATCH, Draws, begin, refill
+from lvsim.compiler.draws import BATCH, WIDTH, Draws, begin, load, refill, refill_lazily, take_logs
 from lvsim.compiler.jit import inline, is_set, kernel
 from lvsim.compiler.kinetics import MAX_RATE
-from lvsim.compiler.lanes import greater, lesser
+from lvsim.compiler.lanes import absolute, as_bits, floor, greater, lesser, store, where
 from lvsim.engines.runs import ledger as book
 from lvsim.engines.runs.ledger import Job, Ledger
 from lvsim.engines.space.piles import Piles, move
@@ -41,8 +42,8 @@ class Lattice(NamedTuple):
     rules: Ints
     chosen: Ints  # by state and choice: its rule, or -1
     is_lone: Any
-    outcomes: Any  # flat, by state, choice and neighbour: a byte for each site, and one if it fires
-    changes: Floats  # flat, by state, choice and species
+    outcomes: Any  # flat, by state, choice and neighbour: a byte for each site, then what fired
+    changes: Floats  # flat, by what fired and species: nothing, and then each rule
     frames: Any  # the first run, by picture, species and site
     frame_at: Ints  # by output: its picture, or -1
 
@@ -57,25 +58,30 @@ class Work(NamedTuple):
     counts: Floats  # by state
     sums: Floats  # the rate of aimed tries, up to each rule
     draws: Draws
-    pairs: Any  # the site and the neighbour of each blind try in the batch
+    pairs: Any  # the site of each blind try in the batch, and then the neighbour of each
+    fired: Any  # by each of them
 
 
 @inline
-def neighbour(lattice: Lattice, site: Any, direction: int) -> Any:
-    """Directions 0 and 1 are along a row, and 2 and 3 across. A ring has only the first two."""
-    columns, sites = lattice.columns, lattice.rows * lattice.columns
-    across = (direction >> 1) * int(lattice.rows > 1)
-    first = int((site + 0.5) * (1.0 / columns)) * columns * (1 - across)
-    span = columns + across * (sites - columns)
-    moved = site - first + (2 * (direction & 1) - 1) * (1 + across * (columns - 1))
-    return uint64(first + moved + (span & (moved >> 63)) - (span & ((span - 1 - moved) >> 63)))
+def neighbour(lattice: Lattice, site: Any, pick: Any) -> Any:
+    """One drawn evenly, for a number or for lanes. A ring has none across its row."""
+    columns, sites = float(lattice.columns), float(lattice.rows * lattice.columns)
+    is_across = absolute(pick - 0.5) < (0.25 if lattice.rows > 1 else 0.0)
+    first = where(is_across, 0.0, floor((site + 0.5) * (1.0 / columns)) * columns)
+    span, step = where(is_across, sites, columns), where(is_across, columns, 1.0)
+    moved = site - first + where(pick < 0.5, span - step, step)
+    return first + moved - where(moved < span, 0.0, span)
 
 
 @inline
 def draw_pairs(lattice: Lattice, work: Work) -> None:
-    for k in range(BATCH):
-        draw = int(work.draws.picks[PICK, k] * (4 * len(work.sites)))
-        work.pairs[0, k], work.pairs[1, k] = draw >> 2, neighbour(lattice, draw >> 2, draw & 3)
+    rows = BATCH // WIDTH
+    for row in range(rows):
+        place = load(work.draws.picks, PICK * rows + row) * float(len(work.sites))
+        site = floor(place)
+        other = neighbour(lattice, site, place - site)
+        store(work.pairs, row, as_bits(site + 2.0**52) & uint64(2**52 - 1))
+        store(work.pairs, rows + row, as_bits(other + 2.0**52) & uint64(2**52 - 1))
 
 
 @inline
@@ -122,22 +128,45 @@ def is_kept(work: Work, rule: Any, k: int, now: float) -> bool:
 
 
 @inline
-def blind_try(lattice: Lattice, work: Work, k: int, now: float) -> float:
-    site, other, target = work.pairs[0, k], work.pairs[1, k], work.draws.picks[TARGET, k]
+def blind_try(lattice: Lattice, work: Work, k: int, now: float) -> Any:
+    """Changes the sites but not the counts. Returns the rule that fired plus one, or zero."""
+    site, other = work.pairs[k], work.pairs[BATCH + k]
+    target = as_bits(work.draws.picks[TARGET, k])  # whole numbers are quicker to compare
     own, beside, choice = work.sites[site], work.sites[other], uint64(0)
     for rule in range(model.CHOICES):
-        choice += uint64(target >= work.rates[uint64(model.RULES + own * model.CHOICES + rule)])
+        share = work.rates[uint64(model.RULES + own * model.CHOICES + rule)]
+        choice += uint64(target >= as_bits(share))
     if TIMED and (
         choice == model.CHOICES or not is_kept(work, lattice.chosen[own, choice], k, now)
     ):
-        return 0.0
+        return uint64(0)
     row = int64(own) * (model.CHOICES + 1) + int64(choice)
     outcome = lattice.outcomes[uint64(row * (model.SPECIES + 1) + int64(beside))]
     work.sites[site], work.sites[other] = outcome & 255, outcome >> 8 & 255
-    fires = float(outcome >> 16)
+    return uint64(outcome >> 16)
+
+
+@inline
+def count(lattice: Lattice, work: Work, fired: Any, times: float) -> None:
     for species in range(model.SPECIES):
-        work.state[species] += fires * lattice.changes[uint64(row * model.SPECIES + species)]
-    return fires
+        work.state[species] += (
+            times * lattice.changes[uint64(int64(fired) * model.SPECIES + species)]
+        )
+
+
+@inline
+def rush(lattice: Lattice, work: Work) -> float:
+    """A batch of blind tries in which nothing can need attention. Returns its events."""
+    for k in range(BATCH):
+        work.fired[k] = blind_try(lattice, work, k, 0.0)
+    events = 0.0
+    for fired in range(1, model.RULES + 1):
+        times = int16(0)
+        for k in range(BATCH):
+            times = int16(times + (work.fired[k] == uint8(fired)))
+        count(lattice, work, uint64(fired), float(times))
+        events += times
+    return events
 
 
 @inline
@@ -174,10 +203,10 @@ def aimed_try(lattice: Lattice, work: Work, k: int, now: float) -> float:
         return 0.0
     flip = int(work.counts[lattice.rules[rule, BESIDE]] < work.counts[lattice.rules[rule, FROM]])
     own, beside = uint64(lattice.rules[rule, FROM + flip]), lattice.rules[rule, BESIDE - flip]
-    draw = int(pick * (4 * work.counts[own]))
-    site = work.piles.order[uint64(work.piles.bounds[own] + (draw >> 2))]
+    place = pick * work.counts[own]
+    site = work.piles.order[uint64(work.piles.bounds[own] + int(place))]
     if not lattice.is_lone[rule]:
-        other = neighbour(lattice, int64(site), draw & 3)
+        other = uint64(int64(neighbour(lattice, float(site), place - floor(place))))
         if work.sites[other] != beside:
             return 0.0
         turn(work, other, lattice.rules[rule, BESIDE_TO - flip])
@@ -232,6 +261,20 @@ def record(
 
 
 @inline
+def is_far(job: Job, state: Floats) -> bool:
+    """Whether no batch could end the animals, bring a group to be watched, or raise a peak."""
+    reach = 2.0 * BATCH
+    is_clear = book.largest(job, state) > reach
+    for group in range(len(job.members)):
+        animals = book.group_count(job, state, group)
+        is_clear &= greater(animals - reach, 0.0) > state[book.row(job, group, book.LOW)]
+        is_clear &= animals + reach < state[book.row(job, group, book.HIGH)]
+        if job.revivable[group]:
+            is_clear &= animals + reach < state[book.row(job, group, book.PEAK)]
+    return is_clear
+
+
+@inline
 def follow(job: Job, ledger: Ledger, lattice: Lattice, work: Work, slot: int) -> Any:
     """One run. Returns why it stopped, the time of its last event, and its events."""
     state = work.state
@@ -252,9 +295,14 @@ def follow(job: Job, ledger: Ledger, lattice: Lattice, work: Work, slot: int) ->
             sort(work)
         is_blind = rate > (AIM_BELOW if is_blind else BLIND_ABOVE) * blind_rate
         mean_wait = 1.0 / (blind_rate if is_blind else rate)
-        refill(work.draws)
+        then = now + refill_lazily(work.draws) * mean_wait
         if is_blind:
             draw_pairs(lattice, work)
+            is_free = then < due and events + BATCH < job.budget and is_far(job, state)
+            if not (TIMED or CONDITIONS) and is_free:
+                now, events = then, events + rush(lattice, work)
+                continue
+        take_logs(work.draws)
         for k in range(BATCH):
             reason = 0 if model.is_quiet(state) else book.watch(job, ledger, slot, state, now)
             if CONDITIONS and reason == book.RUNNING and not model.is_steady(state, work.constants):
@@ -274,11 +322,15 @@ def follow(job: Job, ledger: Ledger, lattice: Lattice, work: Work, slot: int) ->
                     return book.BUDGET, last, events
                 due = book.next_output(job, ledger, slot, point)
             if is_blind:
-                fires = blind_try(lattice, work, k, now)
+                fired = blind_try(lattice, work, k, now)
+                count(lattice, work, fired, 1.0)
+                fires = float(lesser(fired, uint64(1)))
             else:
                 fires = aimed_try(lattice, work, k, now)
                 mean_wait = 1.0 / weigh(lattice, work) if fires else mean_wait
             last, events = greater(last, fires * now), events + fires
+        if is_blind and not TIMED:
+            now = then  # rounded as in a rush, or the outputs would change the run
     return book.BUDGET, last, events
 
 
