@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
+from lvsim.arrays import Floats, aligned_zeros
 from lvsim.compiler.jit import inline
 from lvsim.compiler.lanes import (
     absolute,
@@ -30,6 +31,12 @@ load = loader(WIDTH)
 _BIAS, _TWO_TO_52 = 2.0**52 + 1023.0, uint64(0x4330000000000000)
 _LN2, _LN2_REST = 0.693147180369123816490, 1.90821492927058770002e-10
 _SERIES = np.array([1 / math.factorial(k) for k in range(14)])
+
+
+def table(*shape: int) -> Floats:
+    """Zeros with a last axis of lanes, so placed that each row fills one line of the cache."""
+    zeros: Floats = aligned_zeros(math.prod(shape) * WIDTH).reshape(*shape, WIDTH)
+    return zeros
 
 
 @inline

@@ -61,9 +61,11 @@ def _is_revived(scenario: Scenario, name: str, absent: set[str]) -> bool:
     return name not in stay_absent(scenario, {name, *absent}, released=False)
 
 
-def possible_events(scenario: Scenario) -> list[Event]:
+def possible_events(scenario: Scenario, changing: Collection[str] = ()) -> list[Event]:
+    """All of them, or those that change some species."""
     absent, steady = absent_for_good(scenario), scenario.steady_parameters
-    return [event for event in scenario.events.values() if event.can_fire(absent, steady)]
+    events = [e for e in scenario.events.values() if not changing or e.change.keys() & changing]
+    return [event for event in events if event.can_fire(absent, steady)]
 
 
 def is_made(scenario: Scenario, group: Collection[str], without: Collection[str] = ()) -> bool:
@@ -101,7 +103,8 @@ def final_watch(scenario: Scenario) -> dict[str, Lineage]:
 
 def losses_at_once(scenario: Scenario, members: Collection[str]) -> tuple[int, int]:
     """The step in which a group's count always moves, and the most that one event takes."""
-    jumps = [sum(e.change.get(name, 0) for name in members) for e in possible_events(scenario)]
+    events = possible_events(scenario, members)
+    jumps = [sum(e.change.get(name, 0) for name in members) for e in events]
     is_hit = any(name in members for a in scenario.actions.values() for _, name, _ in a.effects)
     return 1 if is_hit else math.gcd(*jumps) or 1, -min([0, *jumps])
 

@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 import pytest
-from zoo import crowded_prey, in_types, logistic, seasonal, single
+from zoo import crowded_prey, in_types, logistic, model, seasonal, single
 
 import lvsim
+from lvsim.compiler.kinetics import Kinetics, world_at
 from lvsim.engines import catalog
 from lvsim.engines.contract import Rest, Wish
-from lvsim.engines.splitting import ensemble
+from lvsim.engines.ode import solver
+from lvsim.engines.splitting import ensemble, kernel
+from lvsim.engines.splitting.closeness import Closeness
 from lvsim.engines.splitting.reading import Reading
 from lvsim.monitor import Monitor
 
@@ -43,6 +46,46 @@ def test_drawing_anew_keeps_the_total_weight_and_every_expectation():
         own = (after * (heirs == run)).sum(axis=1)
         assert own.mean() == pytest.approx(weight, abs=4 * own.std() / shape[0] ** 0.5 + 1e-12)
     assert not (heirs == 3).any()
+
+
+def plain_margin(closeness, counts, t, until):
+    """The kernel's twin, for one run of a model in which each species is watched by itself."""
+    kinetics, size = closeness.kinetics, closeness.kinetics.scenario.run.size
+    inflows = kinetics.changes.clip(0) * [[True, False, False, False], [False, False, True, False]]
+    brakes, variance, most = closeness._brakes, 0.0, np.full(2, 1e-300)
+
+    def slopes(counts, t):
+        rates = size * kinetics.at(world_at(kinetics.scenario, t)).rates(counts / size)
+        deaths = kinetics.changes.clip(max=0) ** 2 @ rates
+        return (kinetics.changes - inflows) @ rates / counts, inflows @ rates, deaths
+
+    def grown(growth, inflow, step):
+        return counts + np.expm1(growth * step) * (counts + inflow / growth)
+
+    for k in range(kernel.MOST_STEPS):
+        longest, (growth, inflow, _) = closeness.steps[: k + 1][-1], slopes(counts, t)
+        pace = np.abs(growth + inflow / (counts + 1 + inflow * longest)).max()
+        step = min(longest / math.hypot(1, pace * longest / kernel.LEAP), until - t)
+        middle = grown(growth, inflow, (felt := np.tanh(brakes * step) / brakes) / 2)
+        growth, inflow, deaths = slopes(middle, t + step / 2)
+        counts, t = grown(growth, inflow, felt), t + step
+        variance -= np.expm1(-closeness._fading * step) * (deaths / middle**2 - variance)
+        is_rising = ((variance > 1.12 * most) & (variance >= most.max() / 1e3)).any()
+        most = np.maximum(most, variance)
+        if t >= until or (k + 1 >= len(closeness.steps) and not is_rising):
+            break
+    return 1 / most
+
+
+@pytest.mark.parametrize("until", [3.0, 20.0])
+def test_the_look_ahead_agrees_with_its_plain_twin(until):
+    events = [({"x": 1}, "20 + 10 * sin(t)"), ({"x": -1}, "0.01 * x * y")]
+    events += [({"y": 1}, "0.5 * x"), ({"y": -1}, "y")]
+    kinetics = Kinetics(model({"x": 60, "y": 30}, events, 20).replace(size=3))
+    closeness = Closeness(kinetics, solver.preview(kinetics), 0, Monitor())
+    counts = np.random.default_rng(1).integers(5, 900, (2, 13)).astype(float)
+    truth = [plain_margin(closeness, own, 2.0, until) for own in counts.T]
+    assert pytest.approx(np.array(truth)) == closeness.margins(counts, np.zeros(2), 2.0, until).T
 
 
 def test_six_types_have_the_chance_and_the_lifetime_of_one():

@@ -1,14 +1,13 @@
 """Some solutions of the equations side by side, as the kernel holds them."""
 
-import math
 from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lvsim.arrays import Bools, Floats, aligned_zeros
-from lvsim.compiler import cache
+from lvsim.arrays import Bools, Floats
+from lvsim.compiler import cache, wide
 from lvsim.compiler.kinetics import Kinetics, world_at
 from lvsim.compiler.wide import WIDTH
 from lvsim.engines.ode import kernel
@@ -45,10 +44,10 @@ class Bundle:
             )
         self.count = count = max(constants.shape[1], logs.shape[1])
         lanes = np.minimum(np.arange(WIDTH), count - 1)
-        vectors, clock = _lanes(at.VECTORS, n), _lanes(at.CLOCKS)
+        vectors, clock = wide.table(at.VECTORS, n), wide.table(at.CLOCKS)
         vectors[at.STATE], clock[at.END] = logs.take(lanes, 1, mode="clip"), t_end
         clock[at.STATUS, count:], clock[at.UNTIL] = at.HORIZON, np.inf
-        self.work = at.Work(_lanes(2 * equations.registers), vectors, clock)
+        self.work = at.Work(wide.table(2 * equations.registers), vectors, clock)
         self.status, self.effort = clock[at.STATUS, :count], clock[at.EFFORT, :count]
         self.now = clock[at.NOW, :count]
         if equations.has_thresholds and not is_tied:  # a looser step would chatter across one
@@ -61,7 +60,7 @@ class Bundle:
             times,
             np.full((count, len(times), n), np.nan),
             np.full((count, len(equations.observables.names)), np.nan),
-            _lanes(4 * n + 1, 4 * n),
+            wide.table(4 * n + 1, 4 * n),
             NOTHING,
         )
         self.plan(parameters, t_end)
@@ -164,12 +163,6 @@ def compile_aside(kinetics: Kinetics) -> Future[None] | None:
         return None
     some = Bundle(Equations(kinetics), None, logs_of(kinetics.start)[:, None], 1.0, 1.0)
     return cache.aside(kernel, "", (some.equations.model, some.job, some.work, 0, NOTHING, NOTHING))
-
-
-def _lanes(*shape: int) -> Floats:
-    """A table whose rows each fill one line of the processor's cache."""
-    table: Floats = aligned_zeros(math.prod(shape) * WIDTH).reshape(*shape, WIDTH)
-    return table
 
 
 def logs_of(densities: Floats) -> Floats:

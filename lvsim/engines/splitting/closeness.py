@@ -9,18 +9,25 @@ but never biased.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.linalg import eig, solve_continuous_lyapunov
 
-from lvsim.arrays import Bools, Floats, Ints
+from lvsim.arrays import Bools, Floats
+from lvsim.compiler import cache, wide
 from lvsim.compiler.kinetics import Kinetics, membership, world_at
+from lvsim.compiler.wide import WIDTH
+from lvsim.engines.ode.equations import Equations
 from lvsim.engines.ode.path import Path
+from lvsim.engines.splitting import kernel
+from lvsim.engines.world.timetable import timetable
 from lvsim.errors import ignoring
+from lvsim.monitor import Monitor, checkpoint
 
-USUAL_STEPS, MOST_STEPS = 20, 45
-LEAP = 0.9  # the most that one step changes the logarithm of a count
+USUAL_STEPS = 20
 _MOMENTS, _NUDGE, _CHUNK = 48, 1e-4, 4096
 
 
@@ -75,7 +82,7 @@ class Linear:
 class Closeness:
     """`stride` is one step of the look ahead, and `reach` about how long the way to a loss is."""
 
-    def __init__(self, kinetics: Kinetics, path: Path, pieces: float) -> None:
+    def __init__(self, kinetics: Kinetics, path: Path, pieces: float, monitor: Monitor) -> None:
         scenario, span = kinetics.scenario, path.t_stop
         self.kinetics, self.path, self.members = kinetics, path, membership(scenario)
         linear = Linear.along(kinetics, path)
@@ -85,31 +92,29 @@ class Closeness:
         self.reach, self.linear = 7 / pace, linear
         self.stride = min(0.6 / pace, 0.95 / max(abs(mode.imag), 1e-300), 4 * span / (pieces or 1))
         own = -np.einsum("gi,ij,gj->g", linear.shares, linear.pull, self.members)
-        self._fading = np.maximum(2.8 * pace, 2 * own)[:, None]  # a quick group forgets quickly
+        self._fading = np.maximum(2.8 * pace, 2 * own)  # a quick group forgets quickly
         count = min(USUAL_STEPS, math.ceil(1.65 / pace / self.stride))
         short = int(np.clip(math.log(1e-9 + fastest.max() * self.stride, 4) + 0.2, 0, 2))
         self.steps = self.stride * np.append(4.0 ** np.arange(-short, 0), np.ones(count))
         if np.count_nonzero(kinetics.changes.any(axis=1)) == 1:  # one count keeps its order
             self.steps = self.steps[:0]
-        self._brake = np.maximum(-np.diag(linear.pull), 1e-9 / span)[:, None]
-        steady, events = scenario.steady_parameters, scenario.events.values()
-        is_inflow = [[e.can_fire({name}, steady) for e in events] for name in scenario.species]
-        inflows = np.where(np.array(is_inflow), kinetics.changes.clip(0), 0.0)
-        self._changes = scenario.run.size * np.vstack(
-            [
-                kinetics.changes - inflows,
-                inflows,
-                (self.members @ kinetics.changes).clip(max=0) ** 2,
-            ]
-        )
+        self._brakes = np.maximum(-np.diag(linear.pull), 1e-9 / span)
+        self.monitor = monitor
+        self._run: Any = None
+
+    @cached_property
+    def _tables(self) -> tuple[kernel.Model, kernel.Work]:
+        return _tables(self.kinetics, self._brakes, self._fading)
 
     def marks(self, floors: Floats, count: int) -> Floats:
         """Times that cut the trough formula's integral along the equations' path in equal parts."""
         path = self.path
         times = np.union1d(path.fine_times(4000), path.t_stop * np.logspace(-7, -2, 50))
-        counts = self._counts(times)
+        counts, scenario = self._counts(times), self.kinetics.scenario
         with np.errstate(all="ignore"):
-            deaths = self._slopes(counts, times)[2] / self._gaps(counts, np.sqrt(floors)[:, None])
+            rates = self.kinetics.at(world_at(scenario, times)).rates(counts / scenario.run.size)
+            deaths = (self.members @ self.kinetics.changes).clip(max=0) ** 2 @ rates
+            deaths /= self._gaps(counts, np.sqrt(floors)[:, None]) / scenario.run.size
         risk = np.nan_to_num(deaths, posinf=0.0).clip(0).sum(axis=0)
         sums = cumulative_trapezoid(risk, times, initial=0)
         return np.interp(np.linspace(0, sums[-1], count + 1)[1:-1], sums, times)
@@ -140,15 +145,10 @@ class Closeness:
 
     def margins(self, counts: Floats, floors: Floats, now: float, until: float) -> Floats:
         """By group and run, from `counts` by species and run. `floors` are the counts at a loss."""
-        same: Ints | slice = slice(None)
-        if self.steps.size and len(counts) <= 3 and counts.max() < 4096:  # many runs are alike
-            keys = 4096.0 ** np.arange(len(counts)) @ counts
-            _, firsts, same = np.unique(keys, return_index=True, return_inverse=True)
-            counts = counts[:, firsts]
         parts = np.array_split(counts, -(-counts.shape[1] // _CHUNK), axis=1)
         with np.errstate(all="ignore"):
             found = [self._least(k, np.sqrt(floors)[:, None], now, until) for k in parts]
-        return np.hstack(found)[:, same]
+        return np.hstack(found)
 
     def simplify(self, counts: Floats, floors: Floats, now: float) -> None:
         """Look ahead no more, if among these runs the groups' own counts tell as much."""
@@ -165,52 +165,33 @@ class Closeness:
         self.steps = self.steps[:0]
 
     def _least(self, counts: Floats, roots: Floats, now: float | Floats, until: float) -> Floats:
-        """A run that is still heading for a trough is followed until it has passed it."""
         if not self.steps.size:
             return np.asarray(np.sqrt(self._gaps(counts, roots)))
-        going, t = np.arange(counts.shape[1]), np.full(counts.shape[1], now)
-        variance, most = np.zeros((len(roots), len(t))), np.full((len(roots), len(t)), 1e-300)
-        found = most.copy()
-        for k in range(MOST_STEPS):
-            counts, step, deaths = self._step(
-                counts, t, self.steps[min(k, len(self.steps) - 1)], until
-            )
-            t, forgotten = t + step, -np.expm1(-self._fading * step)
-            variance += forgotten * (deaths[0] / self._gaps(deaths[1], roots) - variance)
-            top = most.max(axis=0)
-            is_rising = ((variance > 1.12 * most) & (variance >= top / 1e3)).any(axis=0)
-            np.fmax(most, variance, out=most)
-            if k + 1 >= len(self.steps) or t.min() >= until:
-                found[:, going], kept = most, np.flatnonzero(is_rising & (t < until))
-                if not kept.size:
-                    break
-                counts, variance, most = (each[:, kept] for each in (counts, variance, most))
-                going, t = going[kept], t[kept]
-        return np.asarray(1 / found)
-
-    def _step(
-        self, counts: Floats, t: Floats, longest: float, until: float
-    ) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
-        """The counts after a step, its length, and the deaths and counts halfway."""
-        growth, inflow, _ = self._slopes(counts, t)
-        pace = np.abs(growth + inflow / (counts + 1 + inflow * longest)).max(axis=0)
-        step = np.minimum(longest / np.sqrt(1 + (pace * longest / LEAP) ** 2), until - t)
-        felt = np.tanh(self._brake * step) / self._brake  # crowding must not overshoot
-        middle = _grown(counts, growth, inflow, felt / 2)
-        growth, inflow, deaths = self._slopes(middle, t + step / 2)
-        return _grown(counts, growth, inflow, felt), step, (deaths, middle)
-
-    def _slopes(self, counts: Floats, t: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each species' growth per head, its inflow whatever its count, and each group's deaths."""
-        scenario, species = self.kinetics.scenario, len(counts)
-        there = self.kinetics.at(world_at(scenario, t)) if scenario.is_timed else self.kinetics
-        rates = there.unguarded(counts / scenario.run.size, ramps=False)
-        own, inflow, noise = np.split(self._changes @ rates, [species, 2 * species])
-        return own / (counts + 1e-300), np.maximum(inflow, 0.0), noise
+        count = counts.shape[1]
+        runs = np.ones((len(counts) + 1, count + -count % WIDTH))
+        runs[:-1, :count], runs[-1] = counts, until if until < math.inf else 0.0
+        runs[-1, :count], most = now, np.empty((len(roots), runs.shape[1]))
+        arguments = *self._tables, self.steps, roots.ravel(), float(until), runs, most
+        checkpoint()
+        self._run = self._run or cache.compiled(kernel, "", arguments, self.monitor)
+        self._run(*arguments)
+        return np.asarray(1 / most[:, :count])
 
 
-def _grown(counts: Floats, growth: Floats, inflow: Floats, step: Floats) -> Floats:
-    """Exact while the growth per head and the inflow stay as they are."""
-    exponent = np.minimum(growth * step, 30.0) + 1e-300
-    more = np.expm1(exponent)
-    return np.asarray(counts + more * (counts + inflow * step / exponent))
+def _tables(kinetics: Kinetics, brakes: Floats, fading: Floats) -> tuple[kernel.Model, kernel.Work]:
+    scenario, changes, equations = kinetics.scenario, kinetics.changes, Equations(kinetics)
+    members, steady, events = membership(scenario), scenario.steady_parameters, scenario.events
+    is_inflow = [[e.can_fire({name}, steady) for e in events.values()] for name in scenario.species]
+    sums = np.zeros((3, max(members.shape), len(events)))
+    sums[kernel.INFLOW, : len(changes)] = np.where(np.array(is_inflow), changes.clip(0), 0.0)
+    sums[kernel.OWN, : len(changes)] = changes - sums[kernel.INFLOW, : len(changes)]
+    sums[kernel.DEATHS, : len(members)] = (members @ changes).clip(max=0) ** 2
+    registers = np.zeros(len(events), int)
+    registers[np.nonzero(changes)[1]] = equations.model.changes[:, 1]
+    places, used = np.nonzero(flat := sums.reshape(-1, len(events)))
+    size, terms = float(scenario.run.size), np.column_stack([places, registers[used]])
+    pieces = timetable(scenario) if scenario.is_timed else np.zeros((0, 0))
+    parts = terms, size * flat[places, used], members, brakes, fading, pieces, size
+    constants = np.repeat(equations.constants, WIDTH, axis=1)
+    room = wide.table(2 * equations.registers), wide.table(kernel.ROWS, sums.shape[1])
+    return kernel.Model(equations.model.tape, *parts), kernel.Work(constants, *room)

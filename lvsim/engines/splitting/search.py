@@ -64,7 +64,7 @@ class Search:
         self.scenario = scenario = scenario.replace(run={"t_end": span})
         path = solver.preview(kinetics := Kinetics(scenario))
         outlook = Forecast(kinetics, path).at(scenario.run.size, follow=False)
-        self.closeness = Closeness(kinetics, path, outlook.pieces * scenario.is_timed)
+        self.closeness = Closeness(kinetics, path, outlook.pieces * scenario.is_timed, self.monitor)
         logs = [max(path.lowest(name).log, -700.0) for name in scenario.watched]
         self.usual = np.exp(np.minimum(np.array(logs) + math.log(scenario.run.size), 700.0))
         self.jump = max(1.0, float(np.abs(membership(scenario) @ kinetics.changes).max()))

@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,10 @@ class Call:
 
     op: str
     args: tuple["Node", ...]
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset(part.name for part in walk(self) if isinstance(part, Name))
 
 
 Node = Number | Name | Call
@@ -82,7 +87,9 @@ def walk(node: Node) -> list[Node]:
 
 
 def names(node: Node) -> set[str]:
-    return {part.name for part in walk(node) if isinstance(part, Name)}
+    if isinstance(node, Call):
+        return set(node.names)
+    return {node.name} if isinstance(node, Name) else set()
 
 
 def operations(node: Node) -> set[str]:
