@@ -4,12 +4,11 @@ python benchmarks/speed.py [GROUP ...]
 """
 
 import math
-import os
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
+import comparing
 import forecasting
 import in_space
 import numba
@@ -171,10 +170,6 @@ def commands():
         f"{longest / bare:.2f} times as long",
         "≤ 1",
     )
-    with tempfile.TemporaryDirectory() as os.environ["LVSIM_CACHE"]:
-        cold = best_of(lambda: python("-m", "lvsim", "compare"), 1)[0]
-    del os.environ["LVSIM_CACHE"]
-    yield "`lvsim compare`, compiling its three kernels", f"{cold:.1f} s", "", "", ""
     yield "`lvsim --help`", f"{command('--help'):.2f} s", "", "", ""
 
 
@@ -213,6 +208,8 @@ if __name__ == "__main__":
             hybrid,
             stiff,
             commands,
+            comparing.first_use,
+            comparing.cases,
             exploring,
             equations,
             solver,

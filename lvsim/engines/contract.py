@@ -64,6 +64,7 @@ class Cost:
     obstacle: str = ""  # why the engine cannot do it
     drawback: str = ""  # why it had better not
     doubt: str = ""  # a warning about what it will give
+    step: float = 0.0  # seconds for each step in a ledger, where their number is hard to foresee
 
 
 class Individuals(Engine, ABC):

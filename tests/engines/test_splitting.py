@@ -1,6 +1,7 @@
 """Splitting beside exact answers. benchmarks/rare.py checks its intervals over many seeds."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,9 +12,10 @@ from lvsim.compiler.kinetics import Kinetics, world_at
 from lvsim.engines import catalog
 from lvsim.engines.contract import Rest, Wish
 from lvsim.engines.ode import solver
-from lvsim.engines.splitting import ensemble, kernel
+from lvsim.engines.splitting import ensemble, kernel, reading
 from lvsim.engines.splitting.closeness import Closeness
 from lvsim.engines.splitting.reading import Reading
+from lvsim.engines.splitting.search import Search
 from lvsim.monitor import Monitor
 
 ENGINE = catalog.named("splitting")
@@ -101,7 +103,8 @@ def test_far_beyond_the_span_losses_keep_their_rate():
 def test_a_loss_by_way_of_another_species():
     found = chance(crowded_prey(), 3.0)
     assert_close(found, 1.08533e-10 + 7.404e-14)
-    assert found.curves[2, -1, 1] <= 7.404e-14 <= found.curves[3, -1, 1]
+    value, low, high = found.curves[1:, -1, 1]  # of the prey, to four standard errors
+    assert low**2 <= 7.404e-14 * value <= high**2
     _, prey, predators = found.routes[0].T
     assert prey.min() < 80 and prey[-1] > 150 and predators[-1] == 0  # noqa: PT018
 
@@ -122,6 +125,17 @@ def test_out_of_reach_it_gives_a_bound_and_no_value():
     assert (found.value, found.low) == (None, 0)
     assert 1e-53 < found.high < 1e-5  # the master equation has 2.2e-52
     assert found.doubt
+
+
+@pytest.mark.slow
+def test_runs_that_prove_dear_near_a_loss_are_charged_for():
+    scenario = lvsim.load(Path(__file__).parents[1] / "cases" / "stiff.toml").replace(seed=1)
+    search = Search(scenario, 50.0, False, Wish(0.3), Monitor())
+    foreseen, floors = search.cost.seconds, search.floors
+    last = search._climb(ensemble.Layout(2, 40, 30.0, 20.0, np.arange(2), floors), reading.chance)
+    assert search.cost.seconds > 4 * foreseen
+    assert search.bound(reading.chance, last) is None
+    assert search.passes == 1
 
 
 def test_a_cull_that_decides_in_one_draw_is_not_trusted():

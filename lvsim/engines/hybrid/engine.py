@@ -55,10 +55,11 @@ class Hybrid(Sampler):
                 pace = np.where(hazard * SHORTEST < pace, striding, pace)
             pace += hazard
         effort = (0.5 + events / 10) * max(1.0, events / 60) ** 2  # as vectors outgrow registers
-        seconds = 1.6e-7 * effort * (path.integral(pace) + 50 + 3 * (path.legs + path.pieces))
+        step = 1.6e-7 * effort
+        seconds = step * (path.integral(pace) + 50 + 3 * (path.legs + path.pieces))
         seconds += SECONDS_A_LEG * path.legs
         ceiling = min(1e300, 1e54 * max(path.ceiling, size))  # large counts cost nothing
-        return Cost(seconds, path.events, ceiling, path.peaks)
+        return Cost(seconds, path.events, ceiling, path.peaks, step=step)
 
     def bind(self, scenario: Scenario, request: Request) -> Kernel:
         (source, writer), changes = _source(scenario), change_matrix(scenario).T.copy()

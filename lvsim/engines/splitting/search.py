@@ -31,6 +31,7 @@ BOUND_RARITY = 24.0  # that a bound aims for: about 1e-10
 MOST_RUNS = 2_000_000  # at once
 EXACT_RUNS = 4000  # if the budget holds this many exact runs, they are used
 CROWD = 2000  # animals, among which they would add nothing
+SURPRISE = 4.0  # where runs near a loss cost this many times what was foreseen, they set the price
 WORST_JOLT = 6.0  # a variance, of the logarithm of a run's chance
 WORST_SLACK = math.log(2)
 
@@ -58,6 +59,7 @@ class Search:
         self.wish, self.left, self.passes, self.events = wish, wish.seconds, 0, 0.0
         self.monitor, self.is_endless, self.rarity = monitor, is_endless, 0.0
         self.floors = np.array([*scenario.fewest.values()]) - 0.5
+        self.is_dear = False
         self.stretch(scenario, span)
 
     def stretch(self, scenario: Scenario, span: float) -> None:
@@ -105,6 +107,8 @@ class Search:
         task = f"Splitting, {runs:,} runs at once"
         request = replace(request, threads=self.wish.threads if is_worth_threads else 1, task=task)
         found = climb(self.engine, self.scenario, request, self.closeness, layout)
+        if (each := self.cost.step * found.events / runs) > SURPRISE * self.cost.seconds:
+            self.cost, self.is_dear = replace(self.cost, seconds=each), True
         self.left -= self._seconds(len(found.lost), runs)
         self.events += found.events
         rarity = -math.log(min(1.0, self._lost(found)[0] or math.exp(-layout.depth)))
@@ -233,6 +237,8 @@ class Search:
                 self.floors, np.floor(self.usual - np.maximum(factor * falls, 2.0)) - 0.5
             )
             runs = round((30 + 3.5 * aim) * math.sqrt(len(groups)))
+            if self.is_dear and BOUNDERS * runs * self.cost.seconds > self.wish.seconds:
+                break
             layout = Layout(BOUNDERS, runs, 1.3 * aim, 0.7 * aim, groups, floors)
             found = self._climb(layout, read)
             lost = self._lost(found.found)[0]
