@@ -62,7 +62,7 @@ def euler():
         f"{1e9 * mine / updates:.2f} ns a cell and step",
         f"py-pde {1e9 * theirs / updates:.1f} ns",
         f"{theirs / mine:.1f} times faster",
-        "≥ 6",
+        "≥ 8",
     )
     both = min(stepping(scenario, 2)[0] for _ in range(3))
     yield (
@@ -76,7 +76,7 @@ def euler():
 
 def adaptive():
     """Each side loosens or tightens its own tolerance until it is just accurate enough."""
-    _, truth, start = stepping(spirals(256, t_end=50, rtol=1e-9), 2)
+    _, truth, start = stepping(spirals(256, t_end=50, rtol=1e-8))
 
     def quickest(solve):
         for tolerance in 10 ** -np.arange(3, 9, 0.5):
@@ -92,7 +92,7 @@ def adaptive():
         f"{mine:.2f} s",
         f"py-pde's adaptive Runge–Kutta {theirs:.2f} s",
         f"{theirs / mine:.1f} times faster",
-        "",
+        "≥ 6",
     )
 
 
@@ -101,11 +101,12 @@ def scaling():
     code = "import lvsim; lvsim.simulate('spirals', cells={0}, length=512, t_end=0.5, points=2)"
     base = min(peak_megabytes(code.format(16)) for _ in range(2))  # the first may compile
     for cells in sizes:
-        scenario = spirals(cells, method="euler", dt=1e-3, t_end=0.05 * (2048 / cells) ** 2)
-        times.append(1e9 * min(stepping(scenario)[0] for _ in range(2)) / (50 * 2048**2))
+        scenario = spirals(cells, method="euler", dt=1e-3, t_end=0.2 * (2048 / cells) ** 2)
+        times.append(1e9 * min(stepping(scenario)[0] for _ in range(2)) / (200 * 2048**2))
         memory.append(1e6 * (peak_megabytes(code.format(cells)) - base) / cells**2)
     label = "`fd` on 256², 512², 1024² and 2048²"
-    yield label, ", ".join(f"{t:.2f}" for t in times) + " ns a cell and step", "", "", "level"
+    costs, ratio = ", ".join(f"{t:.2f}" for t in times), times[-1] / times[1]
+    yield label, f"{costs} ns a cell and step", "on 512²", f"{ratio:.2f} times as long", "≤ 1.3"
     yield (
         "the same, peak memory",
         ", ".join(f"{m:.0f}" for m in memory) + " bytes a cell",

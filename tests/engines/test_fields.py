@@ -265,6 +265,22 @@ def test_threads_and_points_change_nothing():
     )
 
 
+@pytest.mark.parametrize(("boundary", "ghosts"), [("periodic", "wrap"), ("no-flux", "edge")])
+def test_sweeps_of_many_euler_steps_equal_a_plain_loop(boundary, ghosts):
+    scenario = spread(classic(1, 1, 1, 1, 1, 1, t_end=0.405), [203, 131], [20.3, 26.2])
+    scenario = scenario.replace(space={"boundary": boundary}, prey="1 + sin(x * y)", points=2)
+    result = lvsim.simulate(scenario, method="euler", dt=0.01, threads=3)
+    field, last = result.fields["density"]
+    means = [field.mean(axis=(1, 2))]
+    for dt in [0.01] * 40 + [0.005]:
+        u = np.pad(field, [(0, 0), (1, 1), (1, 1)], ghosts)
+        bend = np.diff(u, 2, 1)[:, :, 1:-1] / 0.1**2 + np.diff(u, 2, 2)[:, 1:-1] / 0.2**2
+        field = field + dt * (0.02 * bend + field * [1 - field[1], field[0] - 1])
+        means.append(field.mean(axis=(1, 2)))
+    np.testing.assert_allclose(last, field, rtol=1e-12)
+    np.testing.assert_allclose(result.tables["means"][["prey", "predator"]], means, rtol=1e-12)
+
+
 def test_units_scale_away():
     scaled, with_units = (
         density("dispersal-crowded", cells=50),

@@ -21,7 +21,7 @@ class Differences(FieldSolver):
             return super().stepper(run)
         assert isinstance(grid, Grid)
         run.check_step(grid.explicit_limit())
-        run.check_work(1 / settings.dt if settings.dt else 2 * grid.fastest_leaving(), 1.0)
+        run.check_work(1 / settings.dt if settings.dt else 2 * grid.fastest_leaving(), 0.6)
         return Solver(grid, run.start, run.reactions, run.threads, run.monitor)
 
 
