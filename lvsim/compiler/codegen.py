@@ -227,10 +227,10 @@ class CountWriter(RateWriter):
         # 49 * (1/49) is below 1, so a model with a threshold pays for a true division.
         trees = [event.tree for event in scenario.events.values()]
         calls = [node for tree in trees for node in walk(tree) if isinstance(node, Call)]
-        self._divides = any(call.op in STEPS and self.counts(call) for call in calls)
+        self.has_thresholds = any(call.op in STEPS and self.counts(call) for call in calls)
 
     def _scaled(self, count: str) -> str:
-        if self._divides:
+        if self.has_thresholds:
             return self.let(f"{count} / {self.constant(SIZE)}")
         return self.let(f"{count} * {self.constant(PER_ANIMAL)}")
 

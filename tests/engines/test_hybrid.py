@@ -70,3 +70,12 @@ def test_an_abundant_species_has_poissons_variance_to_a_percent():
     runs = 200_000
     final = ledger(single(1e4, 4, arrive=1e4, death=1), "hybrid", runs).final[:, 0]
     assert final.var() == pytest.approx(1e4 * -np.expm1(-8), rel=4 * np.sqrt(2 / runs))
+
+
+@pytest.mark.slow
+def test_a_rare_species_that_breeds_above_an_abundant_ones_threshold():
+    events = [({"food": 1}, "5"), ({"food": -1}, "5 * food")]
+    events += [({"x": 1}, "3 * (food > 1.055) * x"), ({"x": -1}, "x")]
+    scenario = model({"food": 1, "x": 0.05}, events, 4).replace(size=100)
+    exact, approximate = (ledger(scenario, e, 5000).t_extinct > 0 for e in ("ssa", "hybrid"))
+    assert z_score(approximate, exact.mean()) < 4 * np.sqrt(2)

@@ -88,4 +88,5 @@ def _write_off(ledger: Ledger, which: Ints) -> None:
 def _source(scenario: Scenario) -> tuple[str, CountWriter]:
     source = of_events(scenario, writer := CountWriter(scenario), headroom_source(scenario))
     source += conditions.source(scenario, writer.constants)
+    source += f"THRESHOLDS = {writer.has_thresholds}\n"
     return source + is_quiet_source(membership(scenario), revivable(scenario, True)), writer

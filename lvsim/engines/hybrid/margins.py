@@ -1,4 +1,4 @@
-"""How far the counts may flow in a step before a level or a condition could be crossed unseen."""
+"""How far the counts may flow in a step before they could cross some line unseen."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from lvsim.arrays import Floats
 from lvsim.compiler.codegen import as_tuple, linear_sums
 from lvsim.compiler.jit import inline
 from lvsim.compiler.kinetics import change_matrix, membership
-from lvsim.compiler.lanes import greater, unpack
+from lvsim.compiler.lanes import absolute, any_lane, greater, sqrt, unpack
 from lvsim.engines.runs.ledger import HIGH, LOW
 from lvsim.model.scenario import Scenario
 
@@ -49,3 +49,21 @@ def clearance(model: Any, c: Floats, state: Floats, paces: Any, h: float) -> flo
             h /= 2
         state[species] = count
     return h
+
+
+@inline
+def is_near_threshold(
+    model: Any, c: Floats, state: Floats, jumping: Any, variances: Any, t: float
+) -> bool:
+    """Whether a step's noise could change a jumping event's rate abruptly."""
+    here, is_near = model.rates(model.load_species(state, 0), c, t), False
+    for species, variance in enumerate(unpack(variances)):
+        count = state[species]
+        if variance > 0.0:
+            state[species] = count + 3.0 * sqrt(variance)
+            both = model.rates(model.load_species(state, 0), c, t)
+            state[species] = count - 3.0 * sqrt(variance)
+            both = both + model.rates(model.load_species(state, 0), c, t)
+            is_near |= any_lane(absolute(both - 2.0 * here) * jumping > 0.1 * both)
+            state[species] = count
+    return is_near
