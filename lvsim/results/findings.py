@@ -88,6 +88,7 @@ class Losses:
     undecided: dict[str, int]  # by the reason why
     never_appeared: dict[str, int]
     first_early: dict[str, Chance] = field(default_factory=dict)  # `early`, by group
+    at_end: Chance | None = None
 
     def __post_init__(self) -> None:
         for part in filter(None, (self.early, self.lasting, *self.first.values())):
@@ -102,7 +103,8 @@ class Losses:
         waiting, unseen = stochastic.get("undecided", {}), stochastic.get("never_appeared", {})
         counts = Chance.of(risk), stochastic["runs"], risk["median_time"]
         each = {k: Chance.of(v["early"]) for k, v in risk["first"].items() if "early" in v}
-        return cls(*counts, first, early, lasting, can_return, waiting, unseen, each)
+        at_end = Chance.of(risk["at_end"]) if "at_end" in risk else None
+        return cls(*counts, first, early, lasting, can_return, waiting, unseen, each, at_end)
 
     @property
     def losers(self) -> list[str]:

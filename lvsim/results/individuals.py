@@ -24,7 +24,8 @@ class Extinction(Loss):
     # lost, then back to a tenth of its earlier peak. Null where master cannot tell
     returned: NotRequired[Probability | None]
     early: NotRequired[Probability | None]  # lost without taking off as the equations do
-    lasting: NotRequired[Probability | None]  # lost, and not back by t_end
+    lasting: NotRequired[Probability | None]  # a first loss not undone, or a loss for good
+    at_end: NotRequired[Probability]  # where a loss can be undone: a group is gone at t_end itself
     # from master: the mean time to the first loss with no horizon, where finite
     mean_time: NotRequired[float | None]
     everywhere: NotRequired[Loss]  # in space: gone from the whole space by the end

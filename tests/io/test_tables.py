@@ -168,6 +168,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(form):
     ("content", "message"),
     [
         (CLEAN.replace("47.5", "many"), r"row 3, column 2 \('hare'\): 'many' is not a number"),
+        (CLEAN.replace("47.5", "n/s") + "1999,c. 6,3\n", "The column also holds .c. 6."),
         (CLEAN.replace("1200,4", "x,y"), r"row 2, column 2 \('hare'\): 'x'"),
         (CLEAN.replace("1994", "l994"), r"row 5, column 1 \('year'\)"),
         (CLEAN.replace("8,35", "8,inf"), r"row 5, column 3"),

@@ -191,3 +191,12 @@ def test_a_count_that_no_run_reaches_is_named_by_its_row():
 def test_a_stored_posterior_can_be_asked_again():
     result = lvsim.forecast(STORED / "format-1" / "forecast", horizon=5, runs=500, threads=1)
     assert 0 < risk_of(result)["probability"] < 0.1
+
+
+def test_dated_counts_get_a_date_and_a_tie_goes_to_the_smaller_series():
+    dates = [f"{2010 + k}-04-15" for k in range(6)]
+    counts = {"large": [400, 410, 395, 405, 398, 402], "small": [200, 204, 197, 201, 199, 203]}
+    rows = [(site, *row) for site, own in counts.items() for row in zip(dates, own, strict=True)]
+    table = pd.DataFrame(rows, columns=["site", "date", "x"])
+    result = lvsim.forecast(table, FREE, fix={"birth": 0.05}, seed=1, **QUICK)
+    assert "in site small by April 2025 (t = 15, in years) is below" in result.verdict

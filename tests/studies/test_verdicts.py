@@ -186,3 +186,16 @@ def test_uncertainty_quotes_sizes_that_runs_bear_out():
         "min"
     ].item() == pytest.approx(plain["min"])
     assert_unclipped(result.figures())
+
+
+def test_what_came_back_may_be_gone_again_at_the_end():
+    events = {"visit": {"change": {"x": 1}, "rate": "1"}, "go": {"change": {"x": -1}, "rate": "x"}}
+    scenario = {"initial": {"x": 1}, "events": events, "run": {"t_end": 30}}
+    result = lvsim.compare(scenario, runs=2000, seed=1, ladder=False)
+    risk = result.summary["stochastic"]["extinction"]
+    assert risk["lasting"]["probability"] < 0.01
+    assert_near(risk["at_end"], math.exp(-1))  # Poisson's law, with a mean of one
+    assert "What comes back can go again: 3" in result.verdict
+    events["visit"]["rate"] = "1 / size"
+    with pytest.raises(lvsim.InputError, match="in whole animals at size 1"):
+        lvsim.load(scenario)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from lvsim import words
 from lvsim.arrays import Floats
 from lvsim.errors import shown
 from lvsim.io.table.cells import GROUPERS, bare, is_missing, is_value
@@ -36,7 +37,10 @@ def read_numbers(layout: Layout, column: int, decimal: str | None, separator: st
         elif (found := number(cell, mark)) is not None:
             values[k] = found
         else:
-            raise layout.fault(k, column, complaint(cell.strip(), mark))
+            others = {each.strip(): None for each in cells[k:] if number(each, mark) is None}
+            more = words.listing(map(shown, [*others][1:6])) if len(others) > 1 else ""
+            also = f" The column also holds {more}." * bool(more)
+            raise layout.fault(k, column, complaint(cell.strip(), mark) + also)
     for row in np.flatnonzero(np.abs(values) > 1e100)[:1]:
         problem = f"{shown(cells[row])} is beyond 1e100. Correct it, or use a larger unit."
         raise layout.fault(row, column, problem)

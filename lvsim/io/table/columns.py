@@ -255,10 +255,11 @@ def _unmatched(layout: Layout, wanted: Wanted, missing: list[str], taken: set[in
     choices = [*map(layout.option, _in_turn(layout, missing, free))] or ["COLUMN"] * len(missing)
     options += [f"--column {name}={each}" for name, each in zip(missing, choices, strict=True)]
     cause = "no column's name says" if any(layout.names) else "there is no header to say"
+    untimed = [k for k in layout.numeric if not names.is_time(layout.names[k])]
     uncounted = f" For a species that was not counted, give --column {missing[-1]}=none."
     return InputError(
         f"{cause} which is {words.listing(missing, 'or')}, and lvsim does not guess by position. "
-        f"The numbers are in {layout.labels(layout.numeric)}. Say which is which, as in "
+        f"The numbers are in {layout.labels(untimed or layout.numeric)}. Say which is which, as in "
         f"{' '.join(options)}.{uncounted * (len(wanted.counted) > 1)}"
     )
 

@@ -71,6 +71,12 @@ def check_events(events: Mapping[str, Event], known: Sequence[str], species: Seq
 
 def _check_rate(subject: str, event: Event, known: Sequence[str], species: Sequence[str]) -> None:
     used = sorted(names(event.tree))
+    if "size" in used and "size" not in known:
+        raise InputError(
+            f"{subject} uses size, but the equations are the same at any size. For a fixed number "
+            "of arrivals, write the model in whole animals at size 1, with the population as a "
+            "parameter such as N, and vary that."
+        )
     require_known(f"{subject} uses", used, known, "which is in neither [parameters] nor [initial]")
     for node in walk(event.tree):
         if isinstance(node, Call) and node.op == "others" and not names(node) <= set(species):

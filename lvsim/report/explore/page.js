@@ -22,12 +22,14 @@ const scale = () => document.querySelector("[name=scale]:checked").value;
 
 // working, asking, stopped, failed or done
 function setState(state, status = "") {
+  const wasOnWork = byId("work").contains(document.activeElement);
   document.body.dataset.state = state;
   byId("status").textContent = status;
   byId("go").hidden = !["asking", "stopped"].includes(state);
   byId("save-report").disabled = state === "working" || !view.verdict;
   byId("pin").disabled = byId("copy").disabled = !view.verdict;
   byId("progress").removeAttribute("value");
+  if (wasOnWork) byId(state === "working" ? "stop" : "go").focus();
 }
 
 function outdate(atOnce = false) {
@@ -35,6 +37,7 @@ function outdate(atOnce = false) {
   for (const id of ["answer", "details", "command"]) byId(id).replaceChildren();
   byId("failure").hidden = byId("must-save").hidden = true;
   byId("answer").hidden = false;
+  if (byId("saved").querySelector("a")) byId("saved").firstChild.textContent = "Saved earlier: ";
   for (const each of [...Object.values(charts), player]) each.outdate(atOnce);
   setState("working", "Working…");
 }
@@ -69,6 +72,18 @@ function release() {
 
 // So that no line breaks inside 1.2e-7.
 const sentence = text => text.split(/([\d.]+e-\d+)/).map((part, k) => k % 2 ? element("span", part, "whole") : part);
+
+// No line breaks inside an option.
+function command(holder, text) {
+  holder.replaceChildren(...text.split(/(--[\w-]+)/).map((part, k) => k % 2 ? element("span", part, "whole") : part));
+  return holder;
+}
+
+// A message that names the command's options, in the page's terms.
+function onPage(text) {
+  const said = text.replaceAll("--size", "size").replaceAll("--t-end", "horizon");
+  return said.includes(" --") ? `${said} Here, such an option is a key of [run] or [solver] in the text.` : said;
+}
 
 function list(items) {
   const holder = element("ul");
@@ -130,7 +145,7 @@ const NEWS = {
     if ("film" in news) player.load(news.film);
     if (news.verdict) showVerdict(news.verdict);
     if (news.command) {
-      byId("command").textContent = news.command.line;
+      command(byId("command"), news.command.line);
       byId("must-save").hidden = !news.command.must_save;
     }
     const {state} = document.body.dataset, status = byId("status").textContent;
@@ -151,9 +166,9 @@ const NEWS = {
 
   failure(text) {
     if (unsent) return release();
-    if (view.verdict) return setState("failed", `The work could go no further. ${text}`);
+    if (view.verdict) return setState("failed", `The work could go no further. ${onPage(text)}`);
     outdate(true);
-    byId("failure").textContent = text;
+    byId("failure").textContent = onPage(text);
     [byId("failure").hidden, byId("answer").hidden] = [false, true];
     setState("failed", byId("problem").textContent ? "Mend the text to go on." : "Change the setting to go on.");
   },
@@ -162,7 +177,7 @@ const NEWS = {
 
   pinned(pinned) {
     byId("pinned").hidden = !pinned;
-    if (pinned) byId("pinned-verdict").replaceChildren(element("p", pinned.answer), element("pre", pinned.line));
+    if (pinned) byId("pinned-verdict").replaceChildren(element("p", `Pinned: ${pinned.answer}`), command(element("pre"), pinned.line));
   },
 
   saved({what, path, number}) {

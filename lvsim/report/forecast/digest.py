@@ -1,5 +1,7 @@
 """A forecast's posterior and chances as text, and what its verdict and figures both say."""
 
+from datetime import datetime, timedelta
+
 from lvsim import words
 from lvsim.io.record import Record
 from lvsim.report.shared import text
@@ -7,6 +9,14 @@ from lvsim.report.shared.text import MOST_ROWS, TextTable
 from lvsim.results.chance import Probability
 from lvsim.results.forecast import Belief, Spread, column
 from lvsim.results.summary import Summary
+
+_CALENDAR = {  # the days in each unit, and how closely it tells a date
+    "years": (365.2425, "%B %Y"),
+    "months": (365.2425 / 12, "%B %Y"),
+    "weeks": (7, "%Y-%m-%d"),
+    "days": (1, "%Y-%m-%d"),
+    "hours": (1 / 24, "%Y-%m-%d %H:%M"),
+}
 
 
 def leading(summary: Summary) -> Probability:
@@ -28,7 +38,14 @@ def moment(summary: Summary, t: float) -> str:
     """The model's time, and the table's where that is another."""
     own, start = f"t = {words.number(t, 6)}", origin(summary)
     if isinstance(start, str):
-        return f"{own} ({summary['posterior']['time_unit']} since {start})"
+        unit = summary["posterior"]["time_unit"] or "years"
+        days, form = _CALENDAR[unit]
+        try:
+            date = datetime.fromisoformat(start) + timedelta(days=t * days)
+        except (OverflowError, ValueError):
+            return f"{own} ({unit} since {start})"
+        # A year or a month is taken at its mean length, which may fall just short of a first.
+        return f"{date + timedelta(days=2 * (days > 7)):{form}} ({own}, in {unit})"
     name = str(summary["posterior"]["time_column"]).lower().removesuffix("s")
     name = name if name in ("hour", "day", "week", "month", "year") else "time"
     name = "" if name in ("year", "time") and 1500 < start < 2200 else f"{name} "

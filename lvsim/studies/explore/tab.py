@@ -34,7 +34,8 @@ class Tab:
         self.shelf, self.threads, self.send = shelf, threads, send
         self.name = next((k for k in first.known if k in builtin.all_names()), OWN)
         self.originals, self.drafts = {self.name: first}, {self.name: first}
-        self.seed = secrets.randbelow(10**6)  # kept, so that a move changes nothing else
+        seed = first.scenario.run.seed  # one is kept, so that a move changes nothing else
+        self.seed = secrets.randbelow(10**6) if seed is None else seed
         self.turn, self.job, self.is_closed = 0, Job(send), False
         self.shown: _Shown | None = None
         self.pinned: Stage | None = None

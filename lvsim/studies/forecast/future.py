@@ -176,8 +176,8 @@ def side(
     found = individuals.from_runs(replace(plan, scenario=draws.scenario), ensemble)
     worth = 1 / (1 / len(ensemble.runs) + between / posterior["ess"])
     waiting, risk = float(statistics.undecided(ensemble.ledger).mean()), found.summary["extinction"]
-    for chance in (risk, risk["lasting"], risk["returned"], *risk["first"].values()):
-        assert chance
+    kinds = risk, risk["lasting"], risk["returned"], risk.get("at_end"), *risk["first"].values()
+    for chance in filter(None, kinds):
         more = widened(chance["probability"], waiting, worth)
         chance["low"], chance["high"] = (
             min(chance["low"], more["low"]),

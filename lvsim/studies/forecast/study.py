@@ -10,6 +10,7 @@ from lvsim import words
 from lvsim.io.scenario_file import Source
 from lvsim.io.table.columns import Column
 from lvsim.io.table.counts import Data
+from lvsim.io.table.dates import is_calendar
 from lvsim.model.population import whole_start
 from lvsim.monitor import Monitor, cancellable
 from lvsim.results.forecast import Spread
@@ -112,13 +113,14 @@ def _look_ahead(study: Study, horizon: float, is_reused: bool) -> None:
     ran = {label: future.risk(study, draws, len(every)) for label, draws in every.items()}
     risks = {label: float(future.counted(every[label], ran[label][1]).mean()) for label in ran}
     already = {k: float((ran[k][1].ledger.t_extinct <= every[k].t).mean()) for k in ran}
-    series = max(risks, key=lambda label: (already[label] < 0.95, risks[label]))
+    series = max(risks, key=lambda k: (already[k] < 0.95, risks[k], -every[k].animals.mean()))
     draws, (plan, ensemble) = every[series], ran[series]
     known, between = future.if_known(study, draws, plan) if 0 < risks[series] < 1 else (None, 1.0)
     side = future.side(draws, plan, ensemble, posterior, between)
     study.figures["stochastic"], scenario = study.take(side), draws.scenario
     study.scenario = question.ending(study.scenario, draws.t, horizon)
     _warn_of_late_actions(study, draws.t)
+    _warn_of_a_year(study, posterior["series"][series]["time_origin"], horizon)
     points = scenario.run.points if "run.points" in study.asked else POINTS
     times = np.linspace(draws.t, scenario.run.t_end, points)
     animals, drawn = future.fan(study, draws, times)
@@ -149,6 +151,15 @@ def _look_ahead(study: Study, horizon: float, is_reused: bool) -> None:
         "equations": solved[0] if solved else None,
         "by_series": {k: future.widened(risks[k], waiting[k], worth) for k in ran if len(ran) > 1},
     }
+
+
+def _warn_of_a_year(study: Study, origin: float | str, horizon: float) -> None:
+    is_in_years = study.figures["posterior"]["time_unit"] in (None, "years")
+    if is_in_years and is_calendar(origin) and 2000 < horizon < 2200:
+        study.notes.warn(
+            f"--horizon {horizon:g} looks {horizon:g} years ahead. If you meant that year, give "
+            "the number of years from the last count to it."
+        )
 
 
 def _warn_of_late_actions(study: Study, last: float) -> None:

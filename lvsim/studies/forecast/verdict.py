@@ -18,17 +18,19 @@ _COUNTINGS = {
 
 def verdict(summary: Summary) -> str:
     posterior = summary["posterior"]
+    is_slow = _may_be_too_slow(posterior)
     lines = [
         _answer(summary),
         _unsettled(posterior),
         _undecided(summary),
+        _bounded(posterior) * is_slow,
         _counting(posterior),
         *_losses(summary),
         _other_series(summary),
         _numbers(summary),
         _equations(summary),
         _ignorance(summary),
-        _bounded(posterior),
+        _bounded(posterior) * (not is_slow),
         _skill(posterior),
         _world(summary),
     ]
@@ -174,7 +176,7 @@ def _ignorance(summary: Summary) -> str:
         f"{low:.0%} to {high:.0%}, with {middle:.0%} in the middle"
     )
     if abs(gap := risk - middle) <= max(0.01, (high - low) / 20):
-        return f"{text}. Not knowing them adds little to it."
+        return f"{text}. The forecast is the average of those, and lies near that middle."
     if gap < 0:
         return f"{text}. Not knowing them lowers it by about {-100 * gap:.0f} points."
     points = f"{100 * gap:.0f} of its {100 * risk:.0f} points"
@@ -195,7 +197,17 @@ def _bounded(posterior: Posterior) -> str:
     ]
     if not parts:
         return ""
-    return f"Only the prior bounds {'; '.join(parts)}. The risk may change with --prior."
+    advice = "The risk may change with --prior."
+    if _may_be_too_slow(posterior):
+        advice = (
+            "Counts tell little of rates that offset each other, yet faster ones may raise the "
+            "risk manyfold: if you know one, give it with --fix or --prior."
+        )
+    return f"Only the prior bounds {'; '.join(parts)}. {advice}"
+
+
+def _may_be_too_slow(posterior: Posterior) -> bool:
+    return any("low" in each["bounded_by_prior"] for each in posterior["parameters"].values())
 
 
 def _skill(posterior: Posterior) -> str:
@@ -219,12 +231,12 @@ def _skill(posterior: Posterior) -> str:
 
 
 def _world(summary: Summary) -> str:
-    actions = summary["forecast"]["actions"]
-    text = (
-        f"The forecast includes the action{'s' * (len(actions) > 1)} {phrases.some(actions)}. "
-        if actions
-        else ""
-    )
+    text = ""
+    if actions := summary["forecast"]["actions"]:
+        text = f"The forecast includes the action{'s' * (len(actions) > 1)} {phrases.some(actions)}"
+        text += (
+            ", in every series, each by its own t. " if summary["forecast"]["by_series"] else ". "
+        )
     if summary["model"].get("world") != "random":
         text += (
             "The risk from good and bad years is left out, since the model has no [environment]."

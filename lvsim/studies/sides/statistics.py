@@ -79,6 +79,9 @@ def extinction(
     risk["returned"] = chance(ledger.returned, is_open & may_return)
     risk["early"] = None if take_off is None else early
     risk["lasting"] = chance(lasting, waiting | (is_open & is_away))
+    if can_return.any() and not scenario.space:
+        is_short = ledger.final @ membership(scenario).T < list(scenario.fewest.values())
+        risk["at_end"] = chance(is_lost & ~is_open & is_short.any(axis=1), is_open)
     return risk
 
 

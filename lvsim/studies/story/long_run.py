@@ -76,7 +76,7 @@ def basis(findings: Findings) -> str:
             f"found by {METHODS[rare['method']]}."
         )
     if rare and rare["method"] == FORMULA:
-        parts.append("That bound takes half of its exponent, and was not checked by runs.")
+        parts.append("To be safe, the bound is far above that figure. No runs have checked it.")
     elif rare and found.doubt:
         parts.append(f"That gives only a bound, since {found.doubt}.")
     if life and lost.any.probability < 1:

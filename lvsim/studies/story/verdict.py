@@ -170,7 +170,7 @@ def _survival(findings: Findings) -> list[str]:
     if (rare := findings.long_run.rare) and rare["high"] <= RARELY:
         return [sentence(f"{claim} is real at this size: {long_run.chance(findings, rare)}")]
     if lost.lasting and lost.any.probability - lost.lasting.probability > RARELY / 5:
-        deed = f"lost {phrases.any_of(list(lost.first))} and did not get it back"
+        deed = f"lost {phrases.any_of(list(lost.first))} and never got it back"
         evidence = runs_that(lost.lasting, lost.runs, f"{deed} {_by(findings)}")
         lines = _judged(
             findings, claim, lost.lasting, bool(lost.undecided), evidence, "at this size"
@@ -284,8 +284,11 @@ _OPENINGS = {
 def _details(lost: Losses, by: str) -> list[str]:
     lines = [phrases.first_losses(lost) if lost.median_time != 0 else ""]
     if lost.lasting and lost.are_undone:
-        deed = f"had a loss that was not undone {by}"
+        deed = f"failed to come back from a first loss, or had one for good, {by}"
         lines.append(sentence(runs_that(lost.lasting, lost.runs, deed)))
+    if lost.lasting and lost.at_end and lost.at_end.probability > lost.lasting.probability + 0.01:
+        again = runs_that(lost.at_end, lost.runs, "ended during an absence or after a loss")
+        lines.append(f"What comes back can go again: {again}.")
     return [*lines, phrases.unseen(lost), phrases.undecided(lost)]
 
 

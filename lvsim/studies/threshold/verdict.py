@@ -44,10 +44,10 @@ class Answer:
         close = (r for r in self.rungs if value is not None and math.isclose(r.value, value))
         return next(close, None)
 
-    def text(self, value: float) -> str:
+    def text(self, value: float, digits: int = 6) -> str:
         if self.question.table == "initial":
             return words.whole(value * self.scenario.headcount)
-        return amounts.size(value) if self.question.table == "run" else words.number(value, 6)
+        return amounts.size(value) if self.question.table == "run" else words.number(value, digits)
 
     def place(self, value: float) -> str:
         name, text = self.question.name, self.text(value)
@@ -86,7 +86,9 @@ def _found(answer: Answer, aim: str) -> list[str]:
         place = answer.place(found.value)
         return [f"Even the fewest that there can be, at {place}, keep {aim}.", _risk_there(answer)]
     assert found.low is not None and found.high is not None  # noqa: PT018
-    limits = "" if found.is_settled else f" ({answer.text(found.low)} to {answer.text(found.high)})"
+    close = math.log10(abs(found.value) / (found.high - found.low or math.inf) + 1)
+    low, high = (answer.text(end, min(6, 3 + int(close))) for end in (found.low, found.high))
+    limits = "" if found.is_settled else f" ({low} to {high})"
     subjects = {"run": "the size must be", "initial": f"{name} must start with"}
     subject = subjects.get(table, f"{name} must be")
     noun = f" animal{'s' * (value != '1')}" * (table == "initial")
@@ -96,6 +98,12 @@ def _found(answer: Answer, aim: str) -> list[str]:
         lines.append(f"That size has {total} animals at the start.")
     elif table == "initial" and answer.scenario.headcount != 1:
         lines.append(f"In model units that is {name} = {words.number(found.value, 6)}.")
+    if found.risk > 0.5 and found.monotone:
+        side = "below" if found.safe == "above" else "above"
+        lines.append(
+            f"If the loss is the aim, as with a pest or a disease, go {side} that value: its "
+            f"chance is then over {words.target(found.risk)}."
+        )
     return lines
 
 
