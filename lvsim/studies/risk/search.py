@@ -105,6 +105,8 @@ class Search:
         scale, sign = self.scale, 1 if safe == "above" else -1
         if not (found.fails and found.passes):
             yield from self._outward(risk, sign if found.passes is None else -sign)
+            if found.passes and self._is_coarse(found):  # the fewest may be too close to call
+                yield from ((r.value, 2) for r in found.close if r.value == scale.snap(r.value))
             return
         care = 1 + self._is_coarse(found)
         ends = found.fails.value, found.passes.value
