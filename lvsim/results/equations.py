@@ -22,6 +22,7 @@ class Fall(TypedDict, total=False):
 
 class Fortune(Fall, total=False):
     later: Fall | None  # where the start is the lowest point: the same from the first peak on
+    earlier: Mark  # the first trough under one animal, where it comes back before a deeper one
     start: Mark
     take_off: Mark | None  # the top of a rise to three times the start
     t_below: float | None  # when it passes under its `below`

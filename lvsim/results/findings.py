@@ -45,6 +45,7 @@ class Course:
     fewest: int  # with fewer animals it counts as lost
     t_below: float | None  # when the equations have fewer
     species: int
+    earlier: Moment | None = None  # a trough under one animal, before `trough`
 
     @classmethod
     def of(cls, name: str, figures: Fortune, fewest: int = 1, species: int = 1) -> Self:
@@ -54,7 +55,8 @@ class Course:
         assert start and lowest and trough  # noqa: PT018
         rise, rebound = Moment.of(figures["take_off"]), Moment.of(fall["rebound"])
         course = figures["fate"], start, rise, lowest, fall["fate"], trough, rebound
-        return cls(name, *course, fewest, figures.get("t_below"), species)
+        earlier = Moment.of(figures.get("earlier"))
+        return cls(name, *course, fewest, figures.get("t_below"), species, earlier)
 
     @property
     def is_doomed(self) -> bool:

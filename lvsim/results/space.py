@@ -16,10 +16,10 @@ class Front(TypedDict):
 
 
 class RunsFront(TypedDict):
-    speed: float  # the mean over the runs that have a front, with its 95% interval
+    speed: float  # the mean over the runs that have a steady front or last, with its interval
     low: float | None
     high: float | None
-    runs: int
+    runs: int  # with a steady front
     of: int
 
 

@@ -52,19 +52,20 @@ def invasions(kinetics: Kinetics, ahead: Floats, diffusion: Floats) -> list[Inva
 
 
 def measured_speed(
-    times: Floats, reach: Floats, room: float, cell: float
+    times: Floats, reach: Floats, room: float, cell: float, is_strict: bool = True
 ) -> tuple[float, int, int] | None:
     """The slope over the latter half of the way, before the front feels the far side.
 
-    Returns it with the range of moments that it is fitted to, or None if there is no front.
+    Returns it with the range of moments that it is fitted to, or None if there is no front. One
+    that is slow or uneven counts only if it need not be strict.
     """
     end = int(np.argmax(reach > 0.85 * room)) if (reach > 0.85 * room).any() else len(reach)
     begin = int(np.searchsorted(times, times[end - 1] / 2)) if end else 0
-    if end - begin < 8 or reach[end - 1] - reach[begin] < 8 * cell:
+    if end - begin < 8 or (is_strict and reach[end - 1] - reach[begin] < 8 * cell):
         return None
-    if reach[begin] > 0.66 * reach[end - 1]:  # it spreads as √t, by diffusion alone
+    if is_strict and reach[begin] > 0.66 * reach[end - 1]:  # it spreads as √t, by diffusion alone
         return None
     leaps = np.diff(np.maximum.accumulate(reach[begin:end]))
-    if leaps.max() > 0.3 * leaps.sum():  # it springs up in a new place
+    if leaps.max() > max(0.3 * leaps.sum(), 0 if is_strict else 0.2 * room):  # it springs up anew
         return None
     return float(np.polyfit(times[begin:end], reach[begin:end], 1)[0]), begin, end

@@ -154,3 +154,16 @@ def test_a_group_that_never_appears_is_not_called_a_survivor():
     assert result.summary["stochastic"]["never_appeared"] == {"home": 100}
     assert "never appeared in 100 runs" in result.verdict
     assert "is real" not in result.verdict
+
+
+def test_a_slow_fronts_speed_is_not_that_of_its_fastest_runs():
+    """A separate lattice gives 0.133 ± 0.005, from the growth of the total."""
+    events = {
+        "birth": {"change": {"u": 1}, "rate": "1.25 * u * others(u)"},
+        "death": {"change": {"u": -1}, "rate": "0.25 * u + u^2 * others(u)"},
+    }
+    scenario = {"initial": {"u": "x < 10"}, "events": events, "run": {"t_end": 60, "size": 40}}
+    scenario["space"] = {"length": 50, "cells": 100, "diffusion": {"u": 1}}
+    result = lvsim.simulate(scenario, "patches", runs=60, seed=1)
+    front = result.summary["fronts"]["u"]["individuals"]
+    assert abs(front["speed"] - 0.133) < front["high"] - front["low"] < 0.12

@@ -199,3 +199,9 @@ def test_what_came_back_may_be_gone_again_at_the_end():
     events["visit"]["rate"] = "1 / size"
     with pytest.raises(lvsim.InputError, match="in whole animals at size 1"):
         lvsim.load(scenario)
+
+
+def test_an_earlier_crash_is_told_and_an_empty_class_costs_nothing_at_a_large_size():
+    result = compare("phage", size=1e16, runs=20, ladder=False)
+    assert "Before that it has come back from 0.014 cells, at t = 29" in result.verdict  # SciPy's
+    assert not result.summary["warnings"]

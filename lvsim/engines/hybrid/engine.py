@@ -46,7 +46,8 @@ class Hybrid(Sampler):
         size, events, jumps = path.size, len(scenario.events), np.abs(change_matrix(scenario))
         with np.errstate(all="ignore"):
             rare = path.densities * size < kernel.ABUNDANT_ABOVE * jumps.max(axis=1)[:, None]
-            jumping = (jumps.T @ rare) > 0
+            leaves_zero = (path.densities == 0) & ~np.c_[rare[:, 1:], rare[:, -1]]  # in no time
+            jumping = (jumps.T @ (rare & ~leaves_zero)) > 0
             turnover = np.where(rare, 0.0, jumps @ (path.rates * ~jumping) / path.densities)
             pace = turnover.max(axis=0) / TURNOVER
             hazard = size * (path.rates * jumping).sum(axis=0)

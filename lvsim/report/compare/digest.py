@@ -36,6 +36,7 @@ def tables(record: Record) -> list[TextTable]:
     for name in likeliest[:MOST_ROWS] if len(first) > MOST_ROWS else first:
         trough = solved[name]["trough"] if solved else None
         depth = words.from_log10(trough["log10_animals"]) if trough else ""
+        depth = "rises from 0" if solved and solved[name].get("fate") == "rises" else depth
         rows.append([name, depth, *_cells(first[name], first[name]["typical_time"])])
     rows = TextTable(header, rows).out_of(len(first)).rows
     rows += [[label, "", *cells] for label, cells in _totals(record).items()]
@@ -52,14 +53,14 @@ def _cells(chance: Probability, time: float | None = None) -> list[str]:
 
 def _totals(record: Record) -> dict[str, list[str]]:
     summary, risk = record.summary, record.summary["stochastic"]["extinction"]
-    totals = {"any loss": _cells(risk, risk["median_time"])}
-    if (early := risk.get("early")) and early["probability"] > risk["probability"] / 100:
-        totals["before take-off"] = _cells(early)
+    totals, final = {"any loss": _cells(risk, risk["median_time"])}, risk
     if (lasting := risk.get("lasting")) and lasting["probability"] < risk["probability"]:
         totals["not undone"] = _cells(lasting)
     if summary["model"].get("final") and "findings" in summary:
         final = summary["findings"]["extinction"]
         totals["final loss"] = _cells(final, final["median_time"])
+    if (early := final.get("early")) and early["probability"] > final["probability"] / 100:
+        totals["before take-off" if final is risk else "the same, before take-off"] = _cells(early)
     if summary["model"].get("regions") and risk["returned"]:
         totals["lost everywhere"] = _cells(risk["everywhere"], risk["everywhere"]["median_time"])
         totals["came back"] = _cells(risk["returned"])

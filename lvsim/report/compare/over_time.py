@@ -106,7 +106,8 @@ def _panel(
     lines = [np.column_stack([run["t"], run[name] * size]) for run in runs]
     ends = [lost.get(run["run"].iloc[0], math.inf) for run in runs]
     alive = [line[line[:, 0] <= t, 1] for line, t in zip(lines, ends, strict=True)]
-    tops = [start, *(values.max(initial=0) for values in alive)]
+    peaks = [values.max(initial=0) for values in alive]
+    tops = [start, *([series.usual_top(peaks)] if "band" in record.tables else peaks)]
     equations = band = None
     if "equations" in record.tables:
         shown = series.times(record) <= 1.01 * end

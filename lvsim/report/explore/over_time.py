@@ -69,7 +69,8 @@ def plain(record: Record, pinned: Record | None) -> Data:
     for name in names:
         solved, runs = list(map(_animals, _solved(record, name))), series.counted(record, name)
         earlier = list(map(_animals, _solved(pinned, name)))
-        top = max(1.0, _top([*solved, *_until_lost(record, runs)]))
+        peaks = [max(0.0, _top([run])) for run in _until_lost(record, runs)]
+        top = max(1.0, _top(solved), series.usual_top(peaks))
         top = max(top, min(_top(earlier), 3 * top))
         y, heading = chart.amounts("", top, 0.04, 3), series.label(record, name)
         panel = _over_time(record, y, heading, "time" * (name == names[-1]))

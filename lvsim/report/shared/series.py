@@ -71,6 +71,11 @@ def counted(record: Record, name: str) -> list[Floats]:
     return [np.column_stack([run["t"], scale * sum(run[k] for k in members)]) for run in runs]
 
 
+def usual_top(peaks: list[float]) -> float:
+    """The highest of the runs' peaks, unless a few runs would flatten all the rest."""
+    return min(max(peaks), 4 * float(np.median(peaks)) or math.inf) if peaks else 0.0
+
+
 def loss_times(record: Record) -> dict[int, float]:
     """When each drawn run first lost a species: infinity if it did not."""
     if "runs" not in record.tables:

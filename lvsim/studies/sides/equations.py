@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -96,13 +97,19 @@ def course(subject: Subject, name: str) -> Fortune:
         trough, rebound = moment(each.trough, size), moment(each.rebound, size)
         return {"fate": each.kind, "trough": trough, "rebound": rebound}
 
-    return {
+    found: Fortune = {  # type: ignore[typeddict-item]
         **fall(fate),
         "later": fall(fate.later) if fate.later else None,
         "start": moment(points[0], size),
         "take_off": moment(peak, size) if peak and name in subject.take_off else None,
         "t_below": tables.time_below(scenario, subject.path, name),
     }
+    deepest, one = (fate.later or fate).trough, -math.log(size)
+    before = [point for point in points if deepest and point.t < deepest.t]
+    dips = (a for a, b in pairwise(before) if a.t > 0 and -math.inf < a.log < one < b.log)
+    if dip := next(dips, None):
+        found["earlier"] = moment(dip, size)
+    return found
 
 
 def _amount(point: Point) -> float:

@@ -107,19 +107,23 @@ def _least_occupied(start: Census, ensemble: Ensemble) -> dict[str, float]:
 
 
 def fronts(start: Census, ensemble: Ensemble) -> Side[dict[str, RunsFront]]:
-    """A speed is the mean over the runs that have a front."""
+    """A speed is the mean over the runs that have a steady front or last to the end.
+
+    The steady ones alone would be the fastest.
+    """
     found, columns = {}, {}
     for k, name in enumerate(start.scenario.species if start.distances.size else ()):
         room, cell = start.distances[k].max(), max(start.grid.space.spacing)
         present = ensemble.views["occupied"][:, :, k] > 0
         reach = np.where(present, ensemble.views["reach"][:, :, k], np.nan)
-        fits = [
-            fit[0]
-            for row, kept in zip(reach, present, strict=True)
-            if room and (fit := measured_speed(ensemble.times[kept], row[kept], room, cell))
-        ]
-        if fits:
-            found[name], columns[name] = _mean(np.array(fits), len(reach)), reach
+        speeds, steady = [], 0
+        for row, kept in zip(reach, present, strict=True) if room else ():
+            way = ensemble.times[kept], row[kept], room, cell
+            steady += bool(fit := measured_speed(*way))
+            if fit := fit or (kept[-1] and measured_speed(*way, is_strict=False)):
+                speeds.append(fit[0])
+        if steady:
+            found[name], columns[name] = _mean(np.array(speeds), steady, len(reach)), reach
     if not found:
         return Side({}, {})
     shown = np.stack(list(columns.values()), axis=2)[:DRAWN_RUNS]
@@ -129,8 +133,8 @@ def fronts(start: Census, ensemble: Ensemble) -> Side[dict[str, RunsFront]]:
     return Side(found, {"reach": pd.DataFrame(table)})
 
 
-def _mean(speeds: Floats, of: int) -> RunsFront:
+def _mean(speeds: Floats, steady: int, of: int) -> RunsFront:
     """With Student's 95% interval."""
     mean, count = float(speeds.mean()), len(speeds)
     margin = stdtrit(count - 1, 0.975) * speeds.std(ddof=1) / count**0.5 if count > 1 else math.nan
-    return {"speed": mean, "low": mean - margin, "high": mean + margin, "runs": count, "of": of}
+    return {"speed": mean, "low": mean - margin, "high": mean + margin, "runs": steady, "of": of}

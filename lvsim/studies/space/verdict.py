@@ -186,7 +186,9 @@ def _fronts(summary: Summary) -> list[str]:
             limits = [words.number(end) for end in (runs["low"], runs["high"]) if end is not None]
             among = f"at {words.number(runs['speed'])} among whole animals"
             notes = [f"95% interval {' to '.join(limits)}"] * bool(limits)
-            notes += [f"{runs['runs']} of {runs['of']} runs have one"] * (runs["runs"] < runs["of"])
+            notes += [f"steady in {runs['runs']} of {runs['of']} runs"] * (
+                runs["runs"] < runs["of"]
+            )
             parts.append(among + f" ({'; '.join(notes)})" * bool(notes))
         else:
             parts.append("whole animals form no steady front")

@@ -87,7 +87,10 @@ def equations(course: Course, among: int = 1) -> str:
         fall = rise if course.fall in ("never falls", "rises") else f"{rise}, then {fall}"
     elif among > 1 and course.fall == "never falls":
         return f"In the equations the lowest count is that of {name}, which {fall}."
-    return f"In the equations the count of {name} {fall}."
+    more = ""
+    if dip := course.earlier:
+        more = f" Before that it has come back from {animals(dip.log10_animals)}, at {when(dip)}."
+    return f"In the equations the count of {name} {fall}.{more}"
 
 
 def first_losses(lost: Losses) -> str:

@@ -223,9 +223,11 @@ def _rescue(findings: Findings) -> list[str]:
     is_alone = len(findings.courses) == 1  # or it may thrive because another was lost
     deed = f"had it thriving at {phrases.horizon(findings.t_end)}"
     deed = "crossed a threshold, and " * is_alone + deed
+    evidence = runs_that(Chance.of(found["thriving"]), found["runs"], deed)
+    if not is_alone and findings.losses.losers:  # they had to go on past another's loss
+        evidence = evidence.replace(" runs ", " further runs ", 1)
     return [
-        f"Chance rescues what the equations doom: they lose {found['name']}, but "
-        f"{runs_that(Chance.of(found['thriving']), found['runs'], deed)}.",
+        f"Chance rescues what the equations doom: they lose {found['name']}, but {evidence}.",
         f"Even so, {_overall(findings)}." if is_alone else sentence(_overall(findings)),
     ]
 
