@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: compare explore test lint bench validate gallery schema
+.PHONY: compare explore test thorough lint bench validate gallery schema
 
 compare: $(VENV)/.with-test  ## the atto-fox; ARGS="textbook --size 400" for anything else
 	$(BIN)/lvsim compare $(ARGS)
@@ -11,7 +12,10 @@ explore: $(VENV)/.with-test
 	$(BIN)/lvsim explore $(ARGS)
 
 test: $(VENV)/.with-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not thorough and not slow" $(ARGS)
+
+thorough: $(VENV)/.with-test
+	$(PYTEST) -m "thorough and not slow" $(ARGS)
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
@@ -23,7 +27,7 @@ bench: $(VENV)/.with-bench
 	$(BIN)/python benchmarks/speed.py $(ARGS)
 
 validate: $(VENV)/.with-bench $(VENV)/.with-test
-	$(if $(ARGS),,$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow)
+	$(if $(ARGS),,$(PYTEST) -m slow)
 	$(BIN)/python benchmarks/validate.py $(ARGS)
 
 gallery: $(VENV)/.with-dev

@@ -97,8 +97,8 @@ def course(subject: Subject, name: str) -> Fortune:
         trough, rebound = moment(each.trough, size), moment(each.rebound, size)
         return {"fate": each.kind, "trough": trough, "rebound": rebound}
 
-    found: Fortune = {  # type: ignore[typeddict-item]
-        **fall(fate),
+    found: Fortune = {
+        **fall(fate),  # type: ignore[typeddict-item]
         "later": fall(fate.later) if fate.later else None,
         "start": moment(points[0], size),
         "take_off": moment(peak, size) if peak and name in subject.take_off else None,
