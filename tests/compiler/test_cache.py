@@ -3,6 +3,7 @@
 import importlib
 import sys
 import threading
+from concurrent.futures import Future
 from pathlib import Path
 
 import llvmlite
@@ -14,7 +15,10 @@ from numba.core.compiler_lock import global_compiler_lock
 
 import lvsim
 from lvsim.compiler import cache, jit, lean
+from lvsim.engines.ode import bundle
 from lvsim.monitor import in_background
+from lvsim.studies.shared.setup import Study
+from lvsim.studies.sides import planning
 
 FILES = {
     "toy_constants": "SCALE = 2.0\n",
@@ -164,6 +168,16 @@ def test_a_kernel_comes_from_another_process_or_else_from_this_one(python, monke
         monkeypatch.setattr(lean.Pipeline, "define_pipelines", None)
     assert run(kernel)[0] == 4
     assert not cache.aside(restart(), "SHIFT = 0.0", arguments)
+
+
+@pytest.mark.parametrize("name", ["atto-fox", "cull", "bad-years"])
+def test_runs_are_compiled_without_the_solver_while_that_is_compiled_elsewhere(name, monkeypatch):
+    asked, study = [], Study("compare", name, {"seed": 1, "t_end": 19}, None, threads=2)
+    monkeypatch.setattr(planning, "compile_aside", lambda _: Future())
+    monkeypatch.setattr(bundle.Bundle, "call", None)
+    monkeypatch.setattr(cache, "compiled", lambda k, *_: asked.append(k) or (lambda *_: None))
+    planning.compile_side_by_side(study)
+    assert [kernel.__name__.split(".")[2] for kernel in asked] == ["ssa", "hybrid"]
 
 
 def test_a_compile_holds_up_no_kernel_that_is_loaded_or_on_disk():

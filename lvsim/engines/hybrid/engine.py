@@ -64,7 +64,8 @@ class Hybrid(Sampler):
 
     def bind(self, scenario: Scenario, request: Request) -> Kernel:
         (source, writer), changes = _source(scenario), change_matrix(scenario).T.copy()
-        is_stiff = stride_pace(scenario) > 0
+        # A request for no runs only compiles, and must not wait for the solver's own compile.
+        is_stiff = len(request.runs) > 0 and stride_pace(scenario) > 0
         source += f"SPECIES, STIFF = {len(scenario.species)}, {is_stiff}\n"
 
         def workspace(rows: int, constants: int) -> tuple[Any, ...]:

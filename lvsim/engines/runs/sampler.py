@@ -10,6 +10,7 @@ from lvsim.engines.contract import Cost, Individuals
 from lvsim.engines.runs.ensemble import Driver, Ensemble, Kernel, Request, blank_ledger, start_state
 from lvsim.engines.runs.legs import Runs
 from lvsim.model.scenario import Scenario
+from lvsim.monitor import Monitor
 
 
 class Sampler(Individuals):
@@ -34,11 +35,19 @@ class Sampler(Individuals):
             runs = Runs(self, scenario, request)
             runs.advance(request.times[-1])
             return runs.driver.finished(runs.world.diary)
+        driver = self._driver(scenario, request)
+        driver()
+        return driver.finished()
+
+    def compile(self, scenario: Scenario, monitor: Monitor) -> None:
+        """Have the kernel ready that runs are likely to need, and make none."""
+        times = np.array([0.0, scenario.run.t_end])
+        self._driver(scenario, Request(np.arange(0), times, monitor=monitor))
+
+    def _driver(self, scenario: Scenario, request: Request) -> Driver:
         kernel = self.bind(scenario, request)
         start = start_state(scenario, kernel.roster, kernel.roster.counts[None], request.take_off)
         ledger = blank_ledger(scenario, request, len(kernel.roster.counts))
-        driver = Driver(
+        return Driver(
             scenario, request, kernel, ledger, start, kernel.constants(scenario.parameters)
         )
-        driver()
-        return driver.finished()

@@ -4,7 +4,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from lvsim import words
-from lvsim.compiler.cache import COMPILING
 from lvsim.compiler.kinetics import Kinetics
 from lvsim.engines import catalog
 from lvsim.engines.contract import Calculator, Cost, Individuals, Outlook, Solver
@@ -87,7 +86,7 @@ def compile_side_by_side(study: Study) -> None:
         engines = catalog.able(scenario, Sampler) if solver else []
         for engine in sorted(engines, key=lambda each: each is not catalog.asked(scenario)):
             if solver and not solver.done():
-                engine.run(scenario, study.request(0, COMPILING))
+                engine.compile(scenario, study.notes)
 
 
 def plan(
