@@ -1,5 +1,6 @@
 """Small models that many tests share, so that few kernels are compiled."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -105,6 +106,12 @@ def assert_unclipped(figures):
         left, bottom, right, top = figure.get_tightbbox().extents
         width, height = figure.get_size_inches()
         assert min(left, bottom, width - right, height - top) > -0.01, name
+        for axis in (each for axes in figure.axes for each in (axes.xaxis, axes.yaxis)):
+            low, high = sorted(axis.get_view_interval())
+            ticks = [tick for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high]
+            labels = [k for tick in ticks for k in (tick.label1, tick.label2) if k.get_visible()]
+            boxes = [label.get_window_extent() for label in labels if label.get_text()]
+            assert not any(a.overlaps(b) for a, b in pairwise(boxes)), f"ticks overlap in {name}"
 
 
 def logistic(size, t_end=20):

@@ -7,6 +7,7 @@ import pytest
 from zoo import CASES, assert_unclipped, single
 
 import lvsim
+from lvsim.report.compare import losses
 from lvsim.studies.compare import in_places
 from lvsim.studies.risk.trials import Effort
 
@@ -51,6 +52,10 @@ def test_the_ladder_and_threshold_find_the_formulas_size(monkeypatch):
     assert found["low"] < safe < found["high"]
     with pytest.raises(lvsim.InputError, match="Write it with a parameter"):
         lvsim.threshold(oasis, "n")
+
+
+def test_the_figure_of_losses_names_the_region(rabies):
+    assert "All 8 runs lost rabies where x < 100" in losses.extinction_title(rabies)
 
 
 def test_the_foxes_front_is_slower(rabies):

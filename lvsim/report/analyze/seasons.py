@@ -180,7 +180,8 @@ def multipliers(record: Record) -> Drawing | None:
         length = words.number(each["periods"] * (record.summary["world"]["period"] or 0.0), 6)
         label = f"{each['stability']}, period {length}" + ", reached" * each["reached"]
         label += " " * sum(key.startswith(label) for key in entries)
-        entries[label] = axes.plot(shown.real, shown.imag, shape, color=colour, ms=6)[0]
+        look: Any = {"ms": 8, "mfc": "none", "mew": 1.2} if entries else {"ms": 5}  # none is hidden
+        entries[label] = axes.plot(shown.real, shown.imag, shape, color=colour, **look)[0]
         reach = max(reach, 1.1 * abs(shown.imag).max())
         for far, place in zip(values[values != shown], shown[values != shown], strict=True):
             note = f"modulus {words.number(abs(far))}"

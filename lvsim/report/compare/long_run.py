@@ -19,7 +19,8 @@ def lifetimes(record: Record) -> Drawing:
     assert life
     is_shown = life["mean"] is not None and own <= FAR * others["size"].max()
     table = table if is_shown else others
-    mean = style.scientific(np.log10(life["mean"] or life["low"]))
+    unit = 10 ** np.floor(np.log10(life["mean"] or life["low"]))  # a bound is rounded down
+    mean = style.scientific(np.log10(life["mean"] or life["low"] // unit * unit))
     amount = f"{'about' if life['mean'] else 'more than'} {mean}"
     title = f"At size {words.number(own, 6)}, the mean time to the first loss is {amount}"
     figure, [[axes]] = style.canvas(title)
@@ -44,6 +45,10 @@ def lifetimes(record: Record) -> Drawing:
     caption = (
         "Bars are 95% intervals. On a straight line, each added animal multiplies the time alike."
     )
+    risk = record.summary["stochastic"]["extinction"]["probability"]
+    if risk > 0.05 and (life["mean"] or 0) > 100 * record.scenario.run.t_end:
+        caption += f" The mean is that long although {words.percent(risk)} have a loss by the"
+        caption += " horizon, since the runs that get through last so long."
     return finished(figure, entries, caption + " Your size is beyond the frame." * (not is_shown))
 
 

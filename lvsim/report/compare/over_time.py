@@ -10,7 +10,7 @@ from matplotlib.typing import ColorType
 
 from lvsim import words
 from lvsim.io.record import Record
-from lvsim.report.shared import parts, series, style, world
+from lvsim.report.shared import incidence, parts, series, style, world
 from lvsim.report.shared.parts import Entries, finished
 from lvsim.report.shared.style import Drawing, LeftOut
 from lvsim.results.summary import TableName
@@ -30,6 +30,7 @@ def trajectories(record: Record) -> Drawing:
         runs = series.sample(record, table)
         end = record.tables[table]["t"].max() if table == "closeup" else record.scenario.run.t_end
         grid[-1, column].set(xlabel="time", xlim=(0, end))
+        style.amounts(grid[-1, column].xaxis, count=9 // len(views))
         for axes, name in zip(grid[:, column], names, strict=False):
             _panel(axes, record, name, runs, end, colours[name])
             marks |= world.mark(axes, record)
@@ -39,8 +40,7 @@ def trajectories(record: Record) -> Drawing:
     for axes, name in zip(grid[:, 0], names, strict=False):
         axes.set_ylabel(series.label(record, style.wrapped(name), "\n"))
     figure.align_ylabels()
-    colour = colours[names[0]] if len(names) == 1 else style.GREY
-    entries, caption = _trajectories_key(record, colour)
+    entries, caption = _trajectories_key(record, [colours[name] for name in names])
     style.legend(figure, entries | marks)
     return Drawing(figure, caption + series.omitted(len(names), len(record.scenario.species)))
 
@@ -59,42 +59,44 @@ def trajectories_title(record: Record) -> str:
     if _is_mean(record):
         return "The mean populations of whole animals"
     risk, what = series.leading_loss(record)
-    share = words.percent(risk["probability"])
+    share = incidence.share(risk["probability"], record.summary["stochastic"]["runs"])
     if record.summary["stochastic"]["stopped_early"]:
         return "Runs of whole animals, some of them cut short"
     if record.summary["stochastic"]["runs"] is None:
         chance = words.chance(risk["probability"], risk["high"])
         return f"Whole animals beside the equations: the chance of losing {what} is {chance}"
     if "equations" not in record.tables:
-        return f"Runs of whole animals: {share} lose {what}"
+        return f"Runs of whole animals: {share} lost {what}"
     if risk["probability"] == 0:
-        return f"Whole animals beside the equations: no run loses {what}"
-    return f"Whole animals beside the equations: {share} of runs lose {what}"
+        return f"Whole animals beside the equations: no run lost {what}"
+    return f"Whole animals beside the equations: {share} lost {what}"
 
 
-def _trajectories_key(record: Record, colour: ColorType) -> tuple[Entries, str]:
+def _trajectories_key(record: Record, colours: list[ColorType]) -> tuple[Entries, str]:
     entries: Entries = {}
     caption = ""
     if "equations" in record.tables:
         label = "equations" + calm(record)
-        entries[label] = style.key(style.INK if series.sample(record) else colour, lw=1.5)
+        entries[label] = style.keys([style.INK] if series.sample(record) else colours, lw=1.5)
         scaled = "The equations' densities are multiplied by the size. "
         caption = scaled if "stochastic" in record.summary else "In model units."
     if (runs := len(series.sample(record))) and "stochastic" not in record.summary:
-        entries[f"under the weather of {words.counted(runs, 'run')}"] = style.key(colour, lw=0.8)
+        entries[f"under the weather of {words.counted(runs, 'run')}"] = style.keys(colours, lw=0.8)
     elif runs:
         label = "mean over all possible runs" if _is_mean(record) else words.counted(runs, "run")
-        entries[label] = style.key(colour, lw=0.8)
+        entries[label] = style.keys(colours, lw=0.8)
         if not _is_mean(record):
             caption += "Thin lines are single runs; "
             caption += "a survivor that grows unchecked may leave the frame. "
     if len(record.tables.get("band", ())):
-        entries["90% of surviving runs"] = style.patch(colour)
+        entries["90% of surviving runs"] = style.patch(style.GREY if colours[1:] else colours[0])
         most = record.tables["band"]["survivors"].max()
         caption += (
             f"The band holds the central 90% of those among the first {most} runs that have "
             "lost nothing yet."
         )
+        is_short = record.tables["band"]["t"].max() < 0.99 * record.scenario.run.t_end
+        caption += " It ends where too few are left." * bool(is_short)
     return entries, caption.strip()
 
 
@@ -141,7 +143,10 @@ def _panel(
         axes.set_ylim(0, 1.05 * math.log10(top))
         style.decades(axes.yaxis, *axes.get_ylim())
     else:
-        axes.set_ylim(-0.03 * top, 1.08 * top)
+        drawn = [*lines, *([] if equations is None else [equations])]
+        least = min([start, *(line[:, 1].min() for line in drawn), *(band[1] if band else ())])
+        low = series.floor(record, name, least, top)
+        axes.set_ylim(low - 0.03 * (top - low), top + 0.08 * (top - low))
         style.amounts(axes.yaxis)
 
 
@@ -153,12 +158,15 @@ def present(record: Record) -> list[str]:
 
 def lowest_point(record: Record, name: str) -> tuple[str, float, float | None]:
     """In words, with its time and logarithm."""
-    subject, (t, depth) = f"In the equations{calm(record)} {name}", series.trough(record, name)
+    subject = f"In the equations{calm(record)} the count of {name}"
+    t, depth = series.trough(record, name)
     if record.summary["deterministic"]["species"][name]["fate"] == "rises":
         return f"{subject} rises from zero", t, None
     if depth is None:
         return f"{subject} reaches zero at t = {words.number(t)}", t, None
-    return f"{subject} is as low as {style.scientific(depth)} animals", t, depth
+    amount = style.scientific(depth)
+    verb = "falls to" if t else "never falls below"
+    return f"{subject} {verb} {amount} animal{'s' * (amount != '1')}", t, depth
 
 
 def troughs(record: Record) -> Drawing:
@@ -195,6 +203,6 @@ def troughs(record: Record) -> Drawing:
         entries["lowest point"].set_clip_on(False)
     axes.set(xlabel="time", ylabel="animals (log scale)", xlim=(0, end), ylim=(low, high))
     style.decades(axes.yaxis, low, high)
-    caption = "In the shaded part the equations carry less than one animal, "
-    caption += "which no real population can do." + series.omitted(len(shown), len(names))
+    caption = "The shaded part is less than one animal: only equations can go there."
+    caption += series.omitted(len(shown), len(names))
     return finished(figure, entries | world.mark(axes, record), caption)

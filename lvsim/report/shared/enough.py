@@ -178,6 +178,9 @@ class Sizes:
         rungs = record.tables["final_ladder" if is_final else "ladder"]
         story = summary["findings"]["stories"][0] if "findings" in summary else ""
         self.title = _ladder_title(record, answer["precision"], log10, story)
+        is_unchecked = sizes and sizes["basis"] == "theory" and not sizes["agrees"]
+        if is_unchecked and log10 is not None and story not in _NO_SIZE and not is_final:
+            self.title += ", by the trough formula, not checked by runs"
         self.y_label = text.by_horizon(record, "the final loss" if is_final else "a loss")
         self.curve = Curve(rungs, None if story in _NO_SIZE else answer, 0.05, SIZE)
         self.own = math.log10(record.scenario.run.size)

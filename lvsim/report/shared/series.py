@@ -93,7 +93,10 @@ def leading_loss(record: Record) -> tuple[Extinction, str]:
         risk, groups = summary["stochastic"]["extinction"], summary["model"]["watched"]
     names = [" + ".join(groups[k]) if k not in record.scenario.watched else k for k in groups]
     what = words.listing(names, "or")
-    return risk, what if len(names) == 1 and len(what) < 30 else "a species"
+    if len(names) > 1 or len(what) >= 30:
+        return risk, "a species"
+    region = record.scenario.regions.get(what, "")
+    return risk, what + f" where {region}" * (0 < len(region) < 30)
 
 
 def by_risk(record: Record) -> list[str]:
@@ -112,8 +115,11 @@ def trough(record: Record, name: str) -> tuple[float, float | None]:
 
 
 def by_depth(record: Record) -> list[str]:
-    def depth(name: str) -> float:
-        return -math.inf if (log10 := trough(record, name)[1]) is None else log10
+    """The deepest trough first, and of equal ones the earliest."""
+
+    def depth(name: str) -> tuple[float, float]:
+        t, log10 = trough(record, name)
+        return (-math.inf, 0.0) if log10 is None else (round(log10, 4), t)
 
     return sorted(record.scenario.watched, key=depth)
 
@@ -123,6 +129,20 @@ def leading_species(record: Record, most: int = MOST_PANELS) -> list[str]:
     watched = [name for group in by_risk(record) for name in record.scenario.watched[group]]
     chosen = list(dict.fromkeys([*watched, *record.scenario.species]))[:most]
     return [name for name in record.scenario.species if name in chosen]
+
+
+def plane(record: Record) -> list[str]:
+    """Two species for a phase plane: not two of one group, which rise and fall together."""
+    names, scenario = leading_species(record, 2), record.scenario
+    group = next((each for each in scenario.watched.values() if set(names) <= set(each)), ())
+    outside = [name for name in scenario.species if name not in group]
+    return [outside[0], names[1]] if group and outside else names
+
+
+def floor(record: Record, name: str, low: float, top: float) -> float:
+    """Where a species' axis begins: at zero, unless it is far off and its loss is not watched."""
+    is_watched = any(name in group for group in record.scenario.watched.values())
+    return 0.0 if is_watched or not top / 3 < low < 0.999 * top else low
 
 
 def leading(record: Record, most: int) -> list[str]:

@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.legend_handler import HandlerTuple
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import Text
@@ -81,7 +82,9 @@ def canvas(
 ) -> tuple[Figure, Any]:
     """A figure whose title makes its point, and its axes as a table."""
     figure = Figure(figsize=(WIDTH, height), layout="constrained")
-    lines = textwrap.fill(title, 76)
+    count = max(1, len(textwrap.wrap(title, 76)))
+    fills = (textwrap.fill(title, width) for width in range(76 if count == 1 else 50, 77))
+    lines = next(fill for fill in fills if fill.count("\n") < count)  # so no word is left alone
     figure.suptitle(lines, x=0.012, ha="left", fontsize=10.5, weight="bold", color=INK)
     return figure, figure.subplots(rows, columns, squeeze=False, **grid)
 
@@ -110,6 +113,11 @@ def key(colour: Any = INK, **look: Any) -> Line2D:
     return Line2D([], [], color=colour, **look)
 
 
+def keys(colours: Sequence[Any], **look: Any) -> Any:
+    """One key for lines that have another colour in each panel."""
+    return tuple(key(colour, solid_capstyle="butt", **look) for colour in colours)
+
+
 def patch(colour: Any = GREY, alpha: float | None = 0.25) -> Patch:
     return Patch(color=colour, alpha=alpha, lw=0)
 
@@ -122,11 +130,22 @@ def legend(figure: Figure, entries: dict[str, Any]) -> None:
     """Below the axes, where it hides nothing."""
     if not entries:
         return
-    columns = max(1, min(len(entries), 104 // (max(map(len, entries)) + 8)))
-    columns = len(entries) if sum(len(label) + 9 for label in entries) < 116 else columns
     labels = [f" {label}" for label in entries]  # matplotlib drops a label that begins with _
-    handles = list(entries.values())
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, handletextpad=0.3)
+    lengths = np.array([len(label) + 8 for label in labels])
+
+    def fits(columns: int) -> bool:
+        return bool(sum(each.max() for each in np.array_split(lengths, columns)) < 116)
+
+    ways = (math.ceil(len(labels) / rows) for rows in range(1, len(labels)))
+    look: Any = {"ncols": next(filter(fits, ways), 1), "handletextpad": 0.3}
+    look["handler_map"] = {tuple: HandlerTuple(None, pad=0)}
+    figure.legend(list(entries.values()), labels, loc="outside lower center", **look)
+
+
+def remark(axes: Axes, note: str) -> None:
+    """A few quiet words above a panel."""
+    short = textwrap.shorten(note, 50, placeholder=" …")
+    axes.set_title(short, loc="left", color=GREY, fontsize=7.5, pad=2)
 
 
 def curves(axes: Axes, lines: Sequence[Any], colour: Any, **look: Any) -> None:
@@ -155,9 +174,11 @@ def scientific(log10: float | None, digits: int = 2) -> str:
 def in_decades(low: float, high: float, count: int = 7) -> Ruling:
     """A linear axis of logarithms as a log scale, which can then reach 10⁻⁴³¹."""
     if high - low > 3:
-        return MaxNLocator(count, integer=True, steps=[1, 2, 5, 10]), power_of_ten
-    if high - low > 0.7:
-        steps = (1, 3) if high - low > 2 else (1, 2, 5)
+        fewest = min(3, count - 1)
+        locator = MaxNLocator(count, integer=True, steps=[1, 2, 5, 10], min_n_ticks=fewest)
+        return locator, power_of_ten
+    if high - low > 0.69:  # a factor of five
+        steps = (1, 3) if high - low > 2 else (1, 2, 5) if high - low > 1 else (1, 2, 3, 5)
         powers = range(math.floor(low), math.ceil(high) + 1)
         places = [p + math.log10(s) for p in powers for s in steps]
     else:
@@ -177,7 +198,7 @@ def in_amounts(count: int = 5) -> Ruling:
             return "0"
         return "−" * bool(value < 0) + scientific(math.log10(abs(value)), 6)
 
-    return MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]), label
+    return MaxNLocator(count, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3), label
 
 
 def _rule(axis: Axis, locator: Locator, label: Callable[[float], str]) -> None:

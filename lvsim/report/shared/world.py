@@ -85,12 +85,6 @@ def forcing(axes: Axes, record: Record, name: str, run: int | None = None) -> No
     axes.set_ylabel(style.wrapped(label))
     is_one_runs = run is None and is_held and len(own) and own["run"].iloc[0] == 0
     if note := "in the first run" if is_one_runs else name * (label != name):
-        axes.set_title(
-            textwrap.shorten(note, 50, placeholder=" …"),
-            loc="left",
-            color=style.GREY,
-            fontsize=7.5,
-            pad=2,
-        )
+        style.remark(axes, note)
     style.amounts(axes.yaxis, count=3)
     axes.margins(y=0.12)

@@ -7,12 +7,11 @@ from matplotlib.axes import Axes
 
 from lvsim import words
 from lvsim.io.record import Record
-from lvsim.report.shared import series, style, text
+from lvsim.report.shared import incidence, series, style, text
 from lvsim.report.shared.parts import Entries, finished
-from lvsim.report.shared.style import Drawing
-from lvsim.report.space.means import over_time
-
-DEEP = 1e-3  # equations that fall this far below their peak get a log scale
+from lvsim.report.shared.style import Drawing, LeftOut
+from lvsim.report.space.fields import DEEP
+from lvsim.report.space.means import label_panel, over_time, unmixed
 
 
 def totals(record: Record) -> Drawing:
@@ -23,12 +22,11 @@ def totals(record: Record) -> Drawing:
     solved = "equations" + " with no weather" * scenario.has_weather
     entries: Entries = {solved: style.key(lw=1.4)} if "means" in record.tables else {}
     runs = words.counted(len(series.sample(record)), "run")
-    entries[f"{runs} (in colour)"] = style.key(colours[names[0]], lw=0.8)
+    entries[runs] = style.keys([colours[name] for name in names], lw=0.8)
     entries |= {"less than one animal": style.patch(style.PALE, 1)} if any(logs) else {}
-    regions = [f" {k} is counted where {v}." for k, v in scenario.regions.items() if k in names]
-    return finished(
-        figure, entries | marks, "Numbers of animals in the whole space." + "".join(regions)
-    )
+    caption = "Numbers of animals in the whole space"
+    caption += ", or in the region named" * any(name in scenario.regions for name in names)
+    return finished(figure, entries | marks, f"{caption}. A run may leave the frame.")
 
 
 def totals_title(record: Record) -> str:
@@ -39,7 +37,8 @@ def totals_title(record: Record) -> str:
     depth = series.trough(record, name)[1]
     if fate != "recovers" or depth is None or depth > 0 or record.scenario.has_weather:
         return "Whole animals beside the equations, in total"
-    return f"In the equations {name} comes back from {style.scientific(depth)} of an animal"
+    fraction = f"{style.scientific(depth)} of an animal"
+    return f"In the equations the count of {name} comes back from {fraction}"
 
 
 def _panel(axes: Axes, record: Record, name: str) -> bool:
@@ -64,31 +63,37 @@ def _panel(axes: Axes, record: Record, name: str) -> bool:
     else:
         axes.set_ylim(-0.03 * top, 1.08 * top)
         style.amounts(axes.yaxis, count=4)
-    axes.set_ylabel(style.wrapped(name) + "\n(log scale)" * is_log)
+    label_panel(axes, record, name, is_log)
     return is_log
 
 
 def mixing(record: Record) -> Drawing:
-    sides = record.summary["stochastic"], record.summary["well_mixed"]
-    here, mixed = (words.percent(side["extinction"]["probability"]) for side in sides if side)
-    title = f"By {text.horizon(record)}, {here} of runs have a loss in space"
-    figure, [[axes]] = style.canvas(f"{title}, and {mixed} when well mixed", 3.4)
-    entries: Entries = {}
-    stirred = record.tables["mixed_incidence"]
-    for label, table, colour, dashes in (
-        ("in space", record.tables["incidence"], style.INK, "-"),
-        ("the same animals, well mixed", stirred, style.GREY, style.DASHED),
-    ):
-        curve = table.query("first == '(any)'")
-        t, low, high, share = (curve[key] for key in ("t", "low", "high", "probability"))
-        axes.fill_between(t, low, high, color=colour, step="post", alpha=0.15, lw=0)
-        [entries[label]] = axes.step(t, share, where="post", color=colour, ls=dashes, lw=1.7)
-    axes.set(xlabel="time", ylabel="share of runs", xlim=(0, record.scenario.run.t_end))
-    style.percentages(axes)
-    style.legend(figure, entries | {"95% interval": style.patch()})
+    stirred, space = record.summary["well_mixed"], record.scenario.space
+    assert stirred
+    sides = record.summary["stochastic"], stirred
+    if all(map(incidence.is_blank, sides)):
+        raise LeftOut("There is no figure of losses well mixed, since those runs had none either.")
+    if stirred["extinction"]["median_time"] == 0:
+        raise LeftOut("There is no figure of losses well mixed, since those runs begin with one.")
+    here, mixed = (incidence.share(k["extinction"]["probability"], k["runs"]) for k in sides)
+    title = f"By {text.horizon(record)}, {here} had a loss in space, and {mixed} when well mixed"
+    figure, [[axes]] = style.canvas(title.replace(" of runs when", " when"), 3.6)
+    curves = [incidence.of(record.tables[name]) for name in ("incidence", "mixed_incidence")]
+    looks = ("in space", style.INK, "-"), ("well mixed", style.GREY, style.DASHED)
+    entries, limits = Entries(), Entries()
+    for k, (side, curve, (where, colour, ls)) in enumerate(zip(sides, curves, looks, strict=True)):
+        label = f"{words.counted(side['runs'] or 0, 'run')} {where}"
+        few = incidence.is_few(side["extinction"]["probability"], side["runs"])
+        entries[label] = incidence.draw(axes, curve, side["runs"], few, color=colour, ls=ls, lw=1.7)
+        limits |= incidence.bar(axes, curve, colour, k) if few else {"95% interval": style.patch()}
+    end, early = incidence.span(curves, record.scenario.run.t_end)
+    axes.set(xlabel="time", ylabel="share of runs", xlim=(0, end))
+    high = max(curve["high"].max() for curve in curves)
+    style.percentages(axes, 1.0 if high >= 0.4 else 1.2 * high)
     caption = "The share of runs that have lost a watched species or group."
     regions = " Well mixed there are no regions, so a group must be lost altogether."
-    return Drawing(figure, caption + regions * bool(record.scenario.regions))
+    caption += regions * bool(record.scenario.regions) + (unmixed(space) if space else "")
+    return finished(figure, entries | limits, caption + early)
 
 
 def fronts(record: Record) -> Drawing | None:
@@ -111,6 +116,9 @@ def fronts(record: Record) -> Drawing | None:
         lines.append(table[["t", name]].to_numpy())
     right, top = 1.04 * np.vstack(lines).max(axis=0)
     axes.set(xlabel="time", ylabel="distance from where it started", xlim=(0, right), ylim=(0, top))
+    style.amounts(axes.yaxis)
     caption = "A front is the furthest place with more than 1% of the peak density."
+    if runs["runs"] < runs["of"]:
+        caption += f" Only {runs['runs']} of {runs['of']} runs had one to take the speed from."
     caption += " The equations meet no weather." * bool(solved and record.scenario.has_weather)
     return finished(figure, entries, caption)

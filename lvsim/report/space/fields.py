@@ -22,7 +22,7 @@ from lvsim.report.shared.style import Drawing
 
 MOST_SPECIES, MOST_MAPS, MESH_IS_LEGIBLE = 3, 6, 8000
 SEA, COAST = "#cfe8e6", "#4d7f80"
-DEEP = 1e-6  # a trough this far below the peak gets a map on a log scale
+DEEP = 1e-3  # a trough this far below the peak gets a log scale
 
 
 def _species(record: Record) -> dict[str, Floats]:
@@ -104,13 +104,15 @@ def maps(record: Record) -> Drawing | None:
         look = {"cmap": _shades(record, name), "norm": scale, "rasterized": True}
         image = axes.pcolormesh(x[columns], times[rows], values[rows, columns], **look)
         label = name + " (log scale)" * (name in deep)
-        bar = figure.colorbar(image, ax=axes, location="top", label=label, aspect=14, pad=0.02)
+        place: Any = {"location": "top", "aspect": 42 / len(fields), "pad": 0.02}
+        bar = figure.colorbar(image, ax=axes, label=label, **place)
         bar.outline.set_linewidth(0.4)
         if name in deep:
             style.decades(bar.ax.xaxis, scale.vmin or 0.0, scale.vmax or 0.0, 3)
         else:
             style.amounts(bar.ax.xaxis, count=3)
         axes.set(xlabel="x", xlim=(0, space_of(record).length[0]), ylim=(0, times[-1]))
+        axes.spines[:].set_visible(True)
         style.amounts(axes.xaxis, count=3)
         cover_sea(axes, record)
     panels[0].set_ylabel("time")
@@ -191,6 +193,7 @@ def landscape(record: Record) -> Drawing | None:
         rows = math.ceil(len(drawn) / columns)
         height = 0.8 + rows * (0.5 + panel_height(record, min(4.0, 4.6 / columns)))
         figure, grid = style.canvas(title, height, rows, columns)
+        figure.set_layout_engine("compressed")
         panels = grid.ravel()
         for spare in panels[len(drawn) :]:
             spare.set_visible(False)
@@ -218,11 +221,19 @@ def panel_height(record: Record, width: float) -> float:
     return width * float(np.clip(up / across, 0.45, 1.3))
 
 
+def eventful(fields: Iterable[Floats], count: int) -> list[int]:
+    """The first and last pictures and some between, with as much change from each to the next."""
+    each = [np.abs(np.diff(k.reshape(len(k), -1), axis=0)).sum(axis=1) for k in fields]
+    way = np.cumsum([0, *np.sum([steps / (steps.sum() or 1) for steps in each], axis=0)])
+    between = np.searchsorted(way, way[-1] * np.arange(1, count - 1) / (count - 1))
+    return sorted({0, *map(int, between), len(way) - 1})
+
+
 def snapshots(record: Record) -> Drawing | None:
     if "y" not in record.fields:
         return None
     fields, times = _species(record), record.fields["t"]
-    chosen = series.spread(len(times) - 1, 0.5)
+    chosen = eventful(fields.values(), 4)
     height = 1.0 + len(fields) * (0.2 + panel_height(record, 5.4 / len(chosen)))
     title, shape = "The densities over the landscape", (len(fields), len(chosen))
     figure, grid = style.canvas(title, height, *shape, sharex=True, sharey=True)

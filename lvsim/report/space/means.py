@@ -6,10 +6,11 @@ from matplotlib.figure import Figure
 
 from lvsim import words
 from lvsim.io.record import Record
+from lvsim.model.tables.space import Space
 from lvsim.report.shared import series, style, world
 from lvsim.report.shared.parts import Entries, finished
 from lvsim.report.shared.style import Drawing
-from lvsim.report.space.fields import deep_trough
+from lvsim.report.space.fields import deep_trough, space_of
 
 
 def over_time(
@@ -29,12 +30,24 @@ def over_time(
     return figure, list(grid[:count, 0]), marks
 
 
+def label_panel(axes: Axes, record: Record, name: str, is_log: bool) -> None:
+    axes.set_ylabel(style.wrapped(name) + "\n(log scale)" * is_log)
+    if region := record.scenario.regions.get(name):
+        style.remark(axes, f"where {region}")
+
+
+def unmixed(space: Space) -> str:
+    """What the well-mixed model lacks, for a caption."""
+    lacks = ["no inclusions"] * bool(space.inclusions) + ["no inflow"] * bool(space.fixed)
+    return f" The well-mixed model has {words.listing(lacks)}." if lacks else ""
+
+
 def means(record: Record) -> Drawing:
     scenario, colours = record.scenario, style.colours(record)
     table, mixed = record.tables["means"], record.tables.get("mixed")
     groups = [name for name in scenario.watched if name not in scenario.species][:2]
     names = [*series.leading_species(record, 4), *groups]
-    title = "Mean densities in space, beside the same animals well mixed"
+    title = "Mean densities in space" + ", beside the same animals well mixed" * (mixed is not None)
     figure, panels, marks = over_time(record, title, len(names), 1.4)
     for axes, name in zip(panels, names, strict=True):
         values, depth = table[name].to_numpy(float), deep_trough(record, name)
@@ -44,7 +57,7 @@ def means(record: Record) -> Drawing:
             logs = mixed[f"log10({name})"].to_numpy(float)
             heights = logs if depth else np.nan_to_num(10 ** np.minimum(logs, 300))
             axes.plot(mixed["t"], heights, color=style.GREY, lw=1, ls=style.DASHED)
-        axes.set_ylabel(style.wrapped(name) + "\n(log scale)" * bool(depth))
+        label_panel(axes, record, name, bool(depth))
         if depth:
             axes.set_ylim(*style.padded(np.log10(depth), np.log10(values.max()), 0.1))
             style.decades(axes.yaxis, *axes.get_ylim(), count=4)
@@ -52,13 +65,14 @@ def means(record: Record) -> Drawing:
             top = min(axes.get_ylim()[1], 5 * values.max()) or 1.0
             axes.set_ylim(min(values.min(), 0) - 0.04 * top, top)
             style.amounts(axes.yaxis, count=4)
-    entries: Entries = {"in space (in colour)": style.key(lw=1.6)}
+    entries: Entries = {"in space": style.keys([colours[name] for name in names], lw=1.6)}
+    caption = "In model units."
     if mixed is not None:
         entries["well mixed"] = style.key(style.GREY, lw=1, ls=style.DASHED)
-    start = "The well-mixed model starts from the same means, and has no inclusions and no inflow."
-    start += " Neither meets any weather." * scenario.has_weather
-    regions = [f" {k} is the mean where {v}." for k, v in scenario.regions.items() if k in groups]
-    return finished(figure, entries | marks, start + "".join(regions))
+        caption += " The dashed curves start from the same means, and may leave the frame."
+        caption += unmixed(space_of(record))
+    caption += " The equations meet no weather." * scenario.has_weather
+    return finished(figure, entries | marks, caption)
 
 
 def fronts(record: Record) -> Drawing:

@@ -17,6 +17,7 @@ from lvsim.report.shared.style import Drawing
 from lvsim.report.space import fields
 
 FRACTION = "#bdbdbd"  # where the equations hold less than one animal
+THIN = 5.0  # animals in the fullest cell, and the least that a colour scale spans
 MOST_PIXELS = 1500
 LEAST = -6.0  # the logarithm at a profile's lower edge
 _ONE = -1e-9  # the logarithm of one animal, allowing for round-off
@@ -30,7 +31,7 @@ class Sides:
         self.names = series.leading_species(record, most)
         keys = {"equations": "equations", "whole animals": "density"}
         self.fields = {k: record.fields[key] for k, key in keys.items() if key in record.fields}
-        self.cell = record.scenario.cell_size
+        self.cell, self.is_shaded = record.scenario.cell_size, False
 
     def animals(self, label: str, name: str, moments: Any = slice(None)) -> Floats:
         values = self.fields[label][moments, self.record.scenario.species.index(name)]
@@ -39,6 +40,11 @@ class Sides:
     def scale(self, name: str, moments: Any = slice(None)) -> Normalize:
         top = max(float(self.animals(label, name, moments).max()) for label in self.fields)
         return scale_up_to(top)
+
+    def holds_under(self, animals: float) -> bool:
+        """Whether the equations ever have fewer than this in a cell, and yet some."""
+        solved = (self.animals("equations", k) for k in self.names if "equations" in self.fields)
+        return any(((values > 0) & (values < animals)).any() for values in solved)
 
     def shades(self, name: str) -> Any:
         colour = np.array(style.colours(self.record)[name])
@@ -58,27 +64,43 @@ class Sides:
         fields.cover_sea(axes, self.record)
         return image
 
-    def finish(self, figure: Figure) -> str:
+    def shade_fractions(self, axes: Axes, animals: Floats, most: float) -> None:
+        """Over `paint`, where the equations are so thin that they would be one flat grey."""
+        if 0 < most < THIN:
+            self.is_shaded, below = True, axes.images[0]
+            fractions = np.ma.masked_outside(_thinned(animals), 1e-300, 10**_ONE)
+            look: Any = {"origin": "lower", "interpolation": "nearest", "aspect": axes.get_aspect()}
+            greys = sns.blend_palette(["#dedede", "#555555"], as_cmap=True)
+            scale = Normalize(0, min(most, 1))
+            axes.imshow(fractions, greys, scale, extent=below.get_extent(), **look)
+
+    def finish(self, figure: Figure, is_whole: bool = False) -> str:
         """Add the legend, and return the caption's ending."""
         entries = {"less than one animal in the cell": style.patch(FRACTION, 1)}
-        entries = entries if "equations" in self.fields else {}
+        entries = entries if is_whole or self.holds_under(1) else {}
         style.legend(figure, entries | {"none": style.blank()} | fields.sea_key(self.record))
-        return self.remark()
+        return " A darker grey is a larger fraction." * self.is_shaded + self.remark(is_whole)
 
-    def remark(self) -> str:
+    def remark(self, is_whole: bool = False) -> str:
+        """`is_whole` if the figure is of one thing, and so leaves no species out."""
         omitted = series.omitted(len(self.names), len(self.record.scenario.species))
         is_calm = "equations" in self.fields and self.record.scenario.has_weather
         calm = " The equations meet none of its weather." * is_calm
-        return f" The animals are those of the first run.{calm}{omitted}"
+        # Diffusion reaches everywhere at once, so white beyond grey is not a true zero.
+        tiny = " White in the equations may be too few to store." * self.holds_under(1e-250)
+        return f" The animals are those of the first run.{calm}{tiny}{omitted * (not is_whole)}"
 
 
 def scale_up_to(animals: float) -> Normalize:
-    return Normalize(_ONE, math.log10(max(animals, 5.0)))
+    return Normalize(_ONE, math.log10(max(animals, THIN)))
+
+
+def _thinned(animals: Floats) -> Floats:
+    return animals[tuple(slice(None, None, 1 + n // MOST_PIXELS) for n in animals.shape)]
 
 
 def _logs(animals: Floats) -> Any:
-    steps = tuple(slice(None, None, 1 + n // MOST_PIXELS) for n in animals.shape)
-    return np.ma.log10(animals[steps])
+    return np.ma.log10(_thinned(animals))
 
 
 def colour_bar(figure: Figure, image: Any, axes: Any, name: str, **place: Any) -> None:
@@ -91,8 +113,7 @@ def colour_bar(figure: Figure, image: Any, axes: Any, name: str, **place: Any) -
 def heading(sides: Sides) -> str:
     if "equations" not in sides.fields:
         return "Whole animals in space"
-    fractions = (sides.animals("equations", name) for name in sides.names)
-    if any(((values > 0) & (values < 1)).any() for values in fractions):
+    if sides.holds_under(1):
         return "The equations carry fractions of an animal (grey); whole animals cannot"
     return "The equations beside whole animals"
 
@@ -108,10 +129,14 @@ def maps(record: Record) -> Drawing | None:
         for axes, label in zip(row, sides.fields, strict=True):
             values = sides.animals(label, name)
             image = sides.paint(axes, name, values, sides.scale(name), sides.times[-1])
+            if label == "equations":
+                sides.shade_fractions(axes, values, values.max())
         colour_bar(figure, image, row, name, aspect=12, pad=0.02)
         row[0].set_ylabel("time")
     parts.columns(grid, sides.fields)
     caption = "Time runs upward, so a front is a slanted edge. The colour scales are logarithmic."
+    is_short = sides.times[-1] < 0.99 * record.scenario.run.t_end
+    caption += " The maps end where the run was stopped." * bool(is_short)
     return Drawing(figure, caption + sides.finish(figure))
 
 
@@ -126,8 +151,11 @@ def snapshots(record: Record) -> Drawing | None:
     for block, name in zip(np.split(grid, len(sides.names)), sides.names, strict=True):
         scale = sides.scale(name, chosen)
         for row, label in zip(block, sides.fields, strict=True):
-            for axes, values in zip(row, sides.animals(label, name, chosen), strict=True):
+            pictures = sides.animals(label, name, chosen)
+            for axes, values in zip(row, pictures, strict=True):
                 image = sides.paint(axes, name, values.T, scale, sides.space.length[1])
+                if label == "equations":
+                    sides.shade_fractions(axes, values.T, pictures.max())
             row[0].set_ylabel(label.replace(" ", "\n"))
         colour_bar(figure, image, block, name, aspect=12 * len(block), shrink=0.85, pad=0.02)
     parts.columns(grid, [f"t = {words.number(t)}" for t in sides.times[chosen]])

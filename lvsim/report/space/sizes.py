@@ -43,13 +43,14 @@ def side_by_side(record: Record) -> Drawing | None:
         scale = patches.scale_up_to(max(np.nan_to_num(each).max() for each in shown))
         for axes, animals in zip(row, shown, strict=True):
             image = sides.paint(axes, name, animals.T if is_plane else animals, scale, top)
-        patches.colour_bar(figure, image, row, "", aspect=10, shrink=0.9, pad=0.02)
+        patches.colour_bar(figure, image, row, "animals", aspect=10, shrink=0.9, pad=0.02)
         row[0].set_ylabel(f"size {style.scientific(math.log10(size))}" + "\ntime" * (not is_plane))
     whens = [f"\nt = {words.number(times[k])}" for k in moments] if is_plane else [""]
     parts.columns(grid, [side + when for when in whens for side in sides.fields])
     caption = "y runs upward." if is_plane else "Time runs upward."
-    caption += " The equations are the same in each row, but less of them is under one animal."
-    return Drawing(figure, f"{caption} The colour scales are logarithmic.{sides.finish(figure)}")
+    caption += " The equations are the same in each row, but at a larger size less is grey."
+    caption += " The colour scales are logarithmic."
+    return Drawing(figure, caption + sides.finish(figure, is_whole=True))
 
 
 def origins(record: Record) -> Drawing | None:
@@ -69,20 +70,22 @@ def origins(record: Record) -> Drawing | None:
     )
     caption += " The later time is that of their narrowest pass." * (len(labels) > 1)
     if "y" not in record.fields:
-        figure, [[axes]] = style.canvas(title, 3.2)
-        entries: Entries = {}
-        for label, row, colour in zip(labels, shares, (parts.BLUE, parts.RED), strict=False):
-            look: Any = {"color": colour, "lw": 1.4, "drawstyle": "steps-mid"}
-            [entries[label]] = axes.plot(record.fields["x"], 100 * row, **look)
-        axes.set(
-            xlabel="x", ylabel="share in a cell (%)", xlim=(0, space.length[0]), ylim=(0, None)
-        )
-        return finished(figure, entries, caption)
+        figure, panels = parts.stack(title, len(labels), 1.3, "x")
+        edges = np.linspace(0, space.length[0], space.cells[0] + 1)
+        for axes, label, row in zip(panels, labels, shares, strict=False):
+            axes.stairs(100 * row, edges, color=style.colours(record)[name], fill=True)
+            axes.set_ylabel("share in\na cell (%)")
+            axes.set_title(label, loc="left")
+        held = np.flatnonzero((shares > 1e-3 * shares.max(axis=1, keepdims=True)).any(axis=0))
+        low, high = style.padded(edges[held[0]], edges[held[-1] + 1], 0.15, least=0)
+        panels[0].set_xlim(max(low, 0), min(high, edges[-1]))
+        is_cut = low > 0 or high < edges[-1]
+        return Drawing(figure, caption + " Beyond the frame there are next to none." * bool(is_cut))
     height = 1.3 + fields.panel_height(record, 2.6)
     figure, grid = style.canvas(title, height, 1, len(labels), sharey=True)
     for axes, row in zip(grid[0], shares, strict=False):
         image = fields.paint(axes, record, name, 100 * row, Normalize(0, 100 * row.max()))
-        look = {"location": "bottom", "aspect": 14, "shrink": 0.7}
+        look: Any = {"location": "bottom", "aspect": 14, "shrink": 0.7}
         bar = figure.colorbar(image, ax=axes, label="share in a cell (%)", **look)
         style.amounts(bar.ax.xaxis, count=3)
     parts.columns(grid, labels)
