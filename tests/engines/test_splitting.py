@@ -103,8 +103,7 @@ def test_far_beyond_the_span_losses_keep_their_rate():
 def test_a_loss_by_way_of_another_species():
     found = chance(crowded_prey(), 3.0)
     assert_close(found, 1.08533e-10 + 7.404e-14)
-    value, low, high = found.curves[1:, -1, 1]  # of the prey, to four standard errors
-    assert low**2 <= 7.404e-14 * value <= high**2
+    assert found.curves[2, -1, 1] <= 7.404e-14 <= found.curves[3, -1, 1]
     _, prey, predators = found.routes[0].T
     assert prey.min() < 80 and prey[-1] > 150 and predators[-1] == 0  # noqa: PT018
 

@@ -21,6 +21,9 @@ from lvsim.model.scenario import Scenario
 from lvsim.monitor import Monitor
 
 MEMORIES = 12  # after which losses come at a steady rate, in most models
+# Repeats agree on a group with less than this share of the losses mostly when all of them have
+# missed part of its way, so that its interval would be too low.
+MINOR = 0.01
 DOUBTED = 30.0  # the factor by which a bound allows for repeats that disagree
 
 
@@ -110,7 +113,7 @@ def _curves(last: Finding, t_end: float) -> Floats:
     for k, readings in enumerate(reading.losses(found, times)):
         for column, each in enumerate(readings):
             is_steered = not column or column - 1 in layout.groups
-            is_known = each.is_trusted and is_steered
+            is_known = each.is_trusted and is_steered and each.value >= MINOR * readings[0].value
             table[1:, k, column] = (
                 each.value,
                 *(each.limits(last.slack) if is_known else (0.0, 1.0)),
