@@ -120,10 +120,10 @@ def test_biennial_measles_against_scipy():
     assert kinds == [(2, "stable", True), (1, "unstable", False), (1, "unstable", False)]
     for each in (biennial, annual):
         logs, years = np.log([*each["state"].values()]), each["periods"]
-        np.testing.assert_allclose(end := turn(logs, years), logs, atol=1e-8)
-        slopes = [(turn(logs + nudge, years) - end) / 1e-6 for nudge in 1e-6 * np.eye(3)]
+        np.testing.assert_allclose(turn(logs, years), logs, atol=1e-8)
+        slopes = [(turn(logs + k, years) - turn(logs - k, years)) / 2e-5 for k in 1e-5 * np.eye(3)]
         expected = sorted(np.linalg.eigvals(slopes), key=lambda z: (-abs(z), -z.imag))
-        np.testing.assert_allclose(multipliers(each), expected[:2], atol=1e-3)
+        np.testing.assert_allclose(multipliers(each), expected[:2], atol=2e-4)
     assert (healthy["absent"], healthy["invaders"][0]["species"]) == (["E", "I"], ["E", "I"])
     assert "which is twice that of the forcing" in result.summary["verdict"].split("\n")[0]
     figures = result.figures()

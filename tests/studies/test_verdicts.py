@@ -96,7 +96,7 @@ def test_chance_rescues_a_herd_below_its_threshold():
     result = compare("allee")
     assert_near(result.summary["findings"]["survivors"]["thriving"], 0.240)
     assert answer(result).startswith("Chance rescues")
-    assert "A small size helps" in result.verdict
+    assert "A small size can help" in result.verdict
     assert "is enough" not in result.verdict
 
 

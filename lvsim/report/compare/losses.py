@@ -95,6 +95,8 @@ def endings(record: Record, ends: pd.DataFrame) -> dict[str, tuple[Bools, Any, s
     first = ends["first_extinct"].astype(object).fillna("").astype(str).to_numpy()
     colours = style.colours(record)
     causes = [name for name in series.by_risk(record) if (first == name).any()][: len(_MARKERS)]
+    if len(record.scenario.watched) <= len(_MARKERS):  # then each keeps its marker
+        causes = list(record.scenario.watched)
     order = " first" * (len(record.scenario.watched) > 1)
     kinds = {"nothing lost": (first == "", style.GREY, "o")}
     kinds["other losses"] = (~np.isin(first, ["", *causes]), style.INK, "*")

@@ -98,7 +98,7 @@ def fan(record: Record) -> Drawing:
         axes.axvline(_last(record) + shift, color=style.GREY, lw=0.6, zorder=0.5)
         axes.set_xlim(style.padded(shift, scenario.run.t_end + shift, 0.02, 0.0))
         axes.set_ylim(min([-0.03 * top, *1.1 * counts["count"]]), top)
-        axes.set_ylabel(f"{style.wrapped(name)}\n(animals)")
+        axes.set_ylabel(series.label(record, style.wrapped(name), "\n"))
         style.amounts(axes.yaxis, count=4)
         entries |= world.mark(axes, record, is_common=True)
     _time_axis(panels[-1])
@@ -237,7 +237,7 @@ def check(record: Record) -> Drawing | None:
         most = own["count"].max()
         top = 1.06 * max(most, min(own["high"].max(), 2.5 * most), 1.0)
         axes.set_ylim(min(-0.03 * top, 1.1 * own[["count", "low"]].min().min()), top)
-        axes.set_ylabel(f"{style.wrapped(name)}\n(animals)")
+        axes.set_ylabel(series.label(record, style.wrapped(name), "\n"))
         style.amounts(axes.yaxis, count=4)
     _time_axis(panels[-1])
     is_log = record.summary["posterior"]["counting"] == "lognormal"

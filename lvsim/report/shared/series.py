@@ -22,7 +22,8 @@ def scale(record: Record) -> float:
 
 
 def label(record: Record, name: str, gap: str = " ") -> str:
-    return f"{name}{gap}(animals)" if "stochastic" in record.summary else name
+    is_its_own_unit = name in (record.scenario.counts or ())
+    return name + f"{gap}(animals)" * ("stochastic" in record.summary and not is_its_own_unit)
 
 
 def log10_equations(record: Record, name: str, size: float) -> Floats:

@@ -208,5 +208,6 @@ def _larger_fronts(front: BothFronts) -> str:
         return f"{text}."
     is_pulled = abs(solved["speed"] / predicted - 1) < 0.05
     is_closing = (own["high"] or own["speed"]) < min(larger[-1]["speed"], solved["speed"])
-    why = ": a front that its thin edge pulls closes on the equations' only as 1/ln²(size)"
+    is_closing &= larger[0]["speed"] < 0.99 * solved["speed"]
+    why = ". The gap closes slowly, as 1/ln²(size), since the few animals at the edge set the pace"
     return f"{text}{why * (is_pulled and is_closing)}."

@@ -77,7 +77,7 @@ def equations(course: Course, among: int = 1) -> str:
         "recovers": f"falls to {depth} at {when(trough)}, and {recovery}",
         "still falling": f"is down to {depth} at {when(trough)}, and is still falling",
         "ends low": f"is down to {depth} at {when(trough)}",
-        "settles": f"falls to {depth}, and stays near that",
+        "settles": f"falls to {depth}, and stays within a quarter of that",
         "never falls": f"never falls below {depth}",
         "rises": f"starts at zero, and rises to {animals((rebound or trough).log10_animals)}",
     }[course.fall]
@@ -85,6 +85,8 @@ def equations(course: Course, among: int = 1) -> str:
         rise = f"rises from {words.from_log10(course.start.log10_animals, 3)} to "
         rise += f"{animals(peak.log10_animals)} by {when(peak)}"
         fall = rise if course.fall in ("never falls", "rises") else f"{rise}, then {fall}"
+    elif trough != course.lowest and course.fall not in ("never falls", "rises"):
+        fall = f"first rises, then {fall}"
     elif among > 1 and course.fall == "never falls":
         return f"In the equations the lowest count is that of {name}, which {fall}."
     more = ""

@@ -346,7 +346,7 @@ def enough(findings: Findings) -> list[str]:
     kind, size, founders = findings.stories[0], findings.size, findings.founders
     lines = [amounts.enough_founders(founders)] if founders else []
     if kind == "rescue":
-        opening = "A small size helps here, since the chance of a loss grows with size"
+        opening = "A small size can help here, since over some sizes the chance of a loss grows"
         return [*lines, amounts.rise_with_size(size.enough if size else None, opening)]
     if kind == "decline" and findings.focus.fate == "reaches zero" and not findings.weather:
         return ["No size is enough."]
