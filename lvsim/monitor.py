@@ -65,6 +65,7 @@ def cancellable(study: Callable[P, T]) -> Callable[P, T]:
 def in_background(work: Callable[[], T]) -> "Future[T]":
     """Start work on a thread that does not hold up the exit."""
     future: Future[T] = Future()
+    future.set_running_or_notify_cancel()  # so that whoever waits cannot cancel it
 
     def run() -> None:
         try:

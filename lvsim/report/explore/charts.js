@@ -84,7 +84,7 @@ class Panel {
     this.shown = Bokeh.Plotting.show(plot, holder);
     holder.addEventListener("click", async ({clientX, clientY}) => {
       const {frame} = await this.shown, {left, top} = holder.getBoundingClientRect();
-      const [x, y] = [clientX - left, clientY - top];
+      const [x, y] = [clientX + 0.5 - left, clientY + 0.5 - top]; // the pixel's middle
       if (frame.bbox.contains(x, y)) onClick([frame.x_scale.invert(x), frame.y_scale.invert(y)]);
     });
   }

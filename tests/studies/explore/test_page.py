@@ -92,17 +92,17 @@ def test_a_move_changes_the_verdict_to_the_commands_and_leaves_nothing_stale(vis
 
 
 def test_a_click_in_the_phase_plane_sets_the_start(visit):
-    page = visit("textbook", runs=100, size=10, t_end=2)
+    page = visit("textbook", runs=100, size=10, t_end=0.1)  # an animal is several pixels
     settled(page)
     x, y = page.evaluate("""async () => {
         const panel = charts.phase.panels[0], {frame} = await panel.shown;
         panel.holder.scrollIntoView();
         const {left, top} = panel.holder.getBoundingClientRect();
-        return [left + frame.x_scale.compute(7), top + frame.y_scale.compute(13)];
+        return [left + frame.x_scale.compute(7), top + frame.y_scale.compute(3)];
     }""")
     page.mouse.click(x, y)
     settled(page)
-    assert "prey = 7 and predator = 13" in page.inner_text("#details")
+    assert "prey = 7 and predator = 3" in page.inner_text("#details")
     assert control(page, "initial.prey").input_value() == "0.7"
 
 
