@@ -14,7 +14,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def marked(page):
-    return pytest.param(page, marks=[pytest.mark.long_run] * (page.stem == "long-run"))
+    marks = [pytest.mark.long_run] * (page.stem == "long-run")
+    return pytest.param(page, marks=marks + [pytest.mark.thorough] * (page.stem != "README"))
 
 
 @pytest.mark.parametrize("page", [*map(marked, PAGES)], ids=lambda p: p.name)

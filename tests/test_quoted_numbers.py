@@ -13,6 +13,8 @@ from lvsim.model import population, ranges
 from lvsim.model.rates import parser
 from lvsim.model.tables import checks, events, sites, space
 
+pytestmark = pytest.mark.thorough
+
 ROOT = Path(__file__).parents[1]
 TUTORIAL = "docs/tutorial.md"
 

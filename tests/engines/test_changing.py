@@ -14,6 +14,8 @@ from lvsim.compiler.kinetics import evaluated
 from lvsim.engines.world import timetable, weather
 from lvsim.model.rates.parser import parse
 
+pytestmark = pytest.mark.thorough
+
 CULLS = {"cull": {"at": [2, 5], "survive": {"x": 0.2}}}
 HARVEST = {"harvest": {"every": 1, "from": 0.5, "survive": {"x": 0.7}}}
 FIRE = {"fire": {"rate": 0.2, "survive": {"x": 0.2}}}

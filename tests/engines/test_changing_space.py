@@ -9,6 +9,8 @@ from lvsim.engines import catalog
 from lvsim.engines.runs.ensemble import Request
 from lvsim.engines.space.solver import Run
 
+pytestmark = pytest.mark.thorough
+
 RESERVE = {"center": [0.5], "radius": 0.5, "parameters": {"take": 0, "stock": 3, "b": 0}}
 CULL = {"at": [2, 5], "survive": {"x": 0.2}}
 

@@ -12,7 +12,10 @@ from lvsim.engines.runs.ensemble import Request
 from lvsim.engines.runs.ledger import BUDGET, EXTINCTION, HORIZON, RUNAWAY
 from lvsim.engines.runs.legs import Runs
 
-pytestmark = pytest.mark.parametrize("engine", ["ssa", "hybrid", "patches"])  # in one cell
+pytestmark = [
+    pytest.mark.thorough,
+    pytest.mark.parametrize("engine", ["ssa", "hybrid", "patches"]),  # in one cell
+]
 seeds = st.integers(0, 2**63 - 1)
 
 

@@ -11,6 +11,8 @@ import lvsim
 from lvsim.engines.fem import mesh
 from lvsim.io.scenario_file import dumps, loads
 
+pytestmark = pytest.mark.thorough
+
 both = pytest.mark.parametrize("engine", ["fd", "fem"])
 DISC = {
     "center": [0.4, 0.5],

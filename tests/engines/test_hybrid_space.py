@@ -7,6 +7,8 @@ from zoo import CASES, ledger, seasonal_cells, single, z_score
 
 import lvsim
 
+pytestmark = pytest.mark.thorough
+
 OASIS = lvsim.load(CASES / "oasis.toml").replace(seed=1)
 
 

@@ -7,6 +7,8 @@ import lvsim
 from lvsim.engines.hybrid.engine import ENGINE
 from lvsim.engines.hybrid.stiffness import stride_pace
 
+pytestmark = pytest.mark.thorough
+
 
 def exchange(size, t_end=2, a=1, b=1, y=0, below=2, **rates):
     """`a` and `b` trade places quickly, and `y` breeds by `a`. Rates not named are zero."""

@@ -12,6 +12,8 @@ import lvsim
 from lvsim.io import scenario_file
 from lvsim.model.lineages import final_watch, lineages
 
+pytestmark = pytest.mark.thorough
+
 
 def below(scenario, count):
     return scenario.replace(watch={"few": {"species": ["x"], "below": count}})

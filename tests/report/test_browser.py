@@ -6,6 +6,8 @@ import pytest
 
 import lvsim
 
+pytestmark = pytest.mark.thorough
+
 MEASURE = """() => ({
     spills: document.documentElement.scrollWidth > window.innerWidth,
     pictures: [...document.images].map(each => each.complete && each.naturalWidth > 0),

@@ -7,6 +7,8 @@ from zoo import assert_unclipped, classic, single
 import lvsim
 from lvsim.report.space.fields import eventful
 
+pytestmark = pytest.mark.thorough
+
 
 def figures(scenario, **changes):
     result = lvsim.compare(scenario, ladder=False, **{"seed": 1, **changes})

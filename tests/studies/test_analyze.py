@@ -16,6 +16,8 @@ from lvsim.theory.classic import recognise
 from lvsim.theory.equilibria.search import equilibria
 from lvsim.theory.orbits import long_run
 
+pytestmark = pytest.mark.thorough
+
 MODELS = builtin.names("models")
 IVLEV = model(
     {"x": 1, "y": 1},

@@ -12,6 +12,8 @@ from audit.models import CHANGING, FIRST_CHANGING, KINDS, Model, draw
 
 import lvsim
 
+pytestmark = pytest.mark.thorough
+
 NUMBERS = {kind.__name__: k for k, kind in enumerate(KINDS)}
 NUMBERS |= {kind.__name__: k for k, kind in enumerate(CHANGING, FIRST_CHANGING)}
 

@@ -11,6 +11,8 @@ from lvsim.report.compare import losses
 from lvsim.studies.compare import in_places
 from lvsim.studies.risk.trials import Effort
 
+pytestmark = pytest.mark.thorough
+
 compare = partial(lvsim.compare, ladder=False)
 
 

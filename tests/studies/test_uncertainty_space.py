@@ -10,6 +10,8 @@ from zoo import CASES
 
 import lvsim
 
+pytestmark = pytest.mark.thorough
+
 X = (np.arange(10) + 0.5) / 2
 TABLE = lvsim.load(CASES / "oasis.toml").table()
 OASIS = lvsim.load(TABLE | {"parameters": TABLE["parameters"] | {"spread": 0.25}}).replace(

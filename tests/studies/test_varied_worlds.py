@@ -10,6 +10,8 @@ import lvsim
 from lvsim.io.journal import Heading
 from lvsim.io.scenario_file import dumps, loads
 
+pytestmark = pytest.mark.thorough
+
 CULL = {"cull": {"at": [2, "second"], "survive": {"n": "share"}}}
 
 

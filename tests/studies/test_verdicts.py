@@ -9,6 +9,8 @@ from zoo import CASES, assert_unclipped, single
 
 import lvsim
 
+pytestmark = pytest.mark.thorough
+
 
 def compare(name, **options):
     return lvsim.compare(CASES / f"{name}.toml", seed=1, **options)

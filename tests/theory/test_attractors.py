@@ -10,6 +10,8 @@ from lvsim.compiler.kinetics import Kinetics
 from lvsim.theory.attractors import naming
 from lvsim.theory.attractors.heteroclinic import deepening_groups
 
+pytestmark = pytest.mark.thorough
+
 MAY_LEONARD = lvsim.load(CASES / "may-leonard.toml")
 
 

@@ -10,6 +10,8 @@ from lvsim.monitor import Monitor
 from lvsim.studies.sides.subject import subjects
 from lvsim.studies.space.subject import FieldSubject
 
+pytestmark = pytest.mark.thorough
+
 OASIS = lvsim.load(CASES / "oasis.toml")
 
 

@@ -8,6 +8,8 @@ import pytest
 
 import lvsim
 
+pytestmark = pytest.mark.thorough
+
 BIRDS = """# my own birds
 title = "<img src=x onerror='document.title=1'> $$x$$"
 [parameters]

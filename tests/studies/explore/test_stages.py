@@ -23,13 +23,14 @@ def numbers(result):
     return result.verdict, result.summary["stochastic"]["extinction"], result.runs.to_csv()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("source", "changes"),
     [
         ("cull", {"runs": 1500, "size": 20}),
         ("founders", {"engine": "master", "t_end": 5, "capacity": 30}),
         (CASES / "sir.toml", {"runs": 1500}),
-        (CASES / "oasis.toml", {"runs": 20}),
+        pytest.param(CASES / "oasis.toml", {"runs": 20}, marks=pytest.mark.slow),
         ("lattice-coexistence", {"runs": 20, "shape": 12, "t_end": 10}),
     ],
     ids=lambda each: Path(each).stem if not isinstance(each, dict) else "",

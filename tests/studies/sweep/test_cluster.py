@@ -22,6 +22,8 @@ from lvsim.monitor import in_background
 from lvsim.studies.risk import pieces
 from lvsim.studies.sweep import cluster
 
+pytestmark = pytest.mark.thorough
+
 distributed = pytest.importorskip("distributed")
 SCENARIO = classic(1.5, 1, 1, 3, 10, 5, t_end=20, size=100)
 VARY = ["alpha=1:2:6", "size=0.01,100"]
