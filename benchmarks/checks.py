@@ -140,9 +140,10 @@ def vectorised():
     """All arithmetic of a step, in the machine code for each built-in model, is packed."""
     register = {8: "zmm", 4: "ymm", 2: "xmm"}[cache.lane_count()]
     names, packed = builtin.names("models"), 0
-    with tempfile.TemporaryDirectory() as empty, mock.patch.dict("os.environ", LVSIM_CACHE=empty):
-        for name in names:
-            with mock.patch.dict(cache._loaded, clear=True):
+    with tempfile.TemporaryDirectory() as empty:
+        for name in names:  # two may share a kernel, and one from the disk cannot be inspected
+            own = mock.patch.dict("os.environ", LVSIM_CACHE=f"{empty}/{name}")
+            with own, mock.patch.dict(cache._loaded, clear=True):
                 lvsim.simulate(name, "ssa", runs=1, t_end=1e-3)
                 [kernel] = [
                     found
