@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
@@ -48,5 +49,6 @@ if __name__ == "__main__":
         run("git", "clone", "--quiet", ROOT, "clone")
         run(*UV, "build", "--wheel", "--out-dir", "dist", "clone")
         [wheel] = Path(scratch, "dist").glob("*.whl")
-        works(wheel.as_uri(), Path(scratch, "wheel"))
-        works(f"git+{Path(scratch, 'clone').as_uri()}", Path(scratch, "git"))
+        sources = wheel.as_uri(), f"git+{Path(scratch, 'clone').as_uri()}"
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(works, sources, (Path(scratch, "wheel"), Path(scratch, "git"))))

@@ -21,7 +21,7 @@ def test_half_the_runs_get_through_a_deep_trough_at_the_half_size(scenario):
     assert z_score(ledger(larger, "hybrid", 10_000).t_extinct > 0, 0.5) > 4
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [classic(1.5, 1, 1, 3, 10, 5, t_end=4, size=400), epidemic(900, 0, 100, 100, β=1.03)],

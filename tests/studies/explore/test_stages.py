@@ -29,7 +29,7 @@ def numbers(result):
     [
         ("cull", {"runs": 1500, "size": 20}),
         ("founders", {"engine": "master", "t_end": 5, "capacity": 30}),
-        (CASES / "sir.toml", {"runs": 1500}),
+        pytest.param(CASES / "sir.toml", {"runs": 1500}, marks=pytest.mark.slow),
         pytest.param(CASES / "oasis.toml", {"runs": 20}, marks=pytest.mark.slow),
         ("lattice-coexistence", {"runs": 20, "shape": 12, "t_end": 10}),
     ],
